@@ -65,3 +65,16 @@ def output_of(process):
     out, err = process.communicate(timeout=120)
     assert process.returncode == 0, err
     return out
+
+
+# A posterior question in which two species of three are hidden.
+OUTBREAK = {
+    "model": network(
+        {"S": "randint(5, 10)", "E": 0, "I": 2},
+        ("S + I -> E + I", "contact * S * I"), ("E -> I", "onset * E"), ("I ->", "0.5 * I"),
+        contact=0.25, onset=1.0,
+    ),
+    "data": {"time": [1, 2, 3, 5], "I": [3, 6, 4, 2]},
+    "prior": {"contact": "gamma(4, 16)", "onset": "gamma(4, 3)"},
+    "noise": "exact",
+}  # fmt: skip

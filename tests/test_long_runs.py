@@ -16,7 +16,7 @@ from ssfw._output.progress import ProgressBar
 from ssfw._run import checkpoint
 from ssfw._series import runs
 from ssfw_plugins.estimators.inference import chains
-from support import STORED, network, output_of, python
+from support import OUTBREAK, STORED, network, output_of, python
 
 DEATH = network({"X": 10}, ("X ->", "k * X"), k=0.3)
 FIT = {"model": DEATH, "data": {"time": [1, 2], "X": [8, 5]}, "prior": {"k": "gamma(2, 4)"}}
@@ -31,7 +31,7 @@ RUNS = {
     "steady": ("sensitivity", {"model": "birth-death", "steady_state": True, "samples": 3000}),
     "probability": ("probability", {"model": "mm1", "reach": "Q >= 30", "before": "Q == 0"}),
     "variance": ("variance", {"model": "ar1", "time": 1e5, "samples": 3}),
-    "path-mcmc": ("posterior", {**FIT, "samples": 4000, "method": "path-mcmc:warm_up=100"}),
+    "path-mcmc": ("posterior", {**OUTBREAK, "samples": 4000, "method": "path-mcmc:warm_up=100"}),
     "pmmh": ("posterior", {**FIT, "samples": 1200, "method": "pmmh:warm_up=100"}),
 }
 

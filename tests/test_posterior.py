@@ -146,6 +146,7 @@ def test_calibration_with_a_latent_species(method, noise, replicates):
         ranks.append([(row.draws < truth[row.quantity]).mean() for row in result])
         tried |= {move for move, rate in result[0].acceptance.items() if rate > 0}
     assert tried >= {"between", "across", "latent", "ends", "level"}
+    assert ("ensemble" in tried) == ("edits=false" not in method)
     for column in np.transpose(ranks):
         assert stats.kstest(column, "uniform").pvalue > 1e-3
         assert stats.binomtest(int((abs(column - 0.5) < 0.45).sum()), replicates, 0.9).pvalue > 1e-3

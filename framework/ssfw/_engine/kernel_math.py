@@ -16,8 +16,18 @@ from numba.extending import intrinsic
 inlined = njit(
     forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
-# For a long function with several callers, which would be slow to compile in each.
-called = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+
+
+def called(function: Any) -> Any:
+    """For a long function with several callers, which would be slow to compile in each."""
+    compiled: Any = njit(
+        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+    )(function)
+    template = compiled.get_call_template
+    # Numba would compile it anew for each constant that is passed.
+    compiled.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+    return compiled
+
 
 inf = math.inf
 nan = math.nan

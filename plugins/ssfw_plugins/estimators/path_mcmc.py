@@ -82,7 +82,9 @@ def ssfw_estimator() -> sdk.Estimator:
             sdk.Option(
                 "window", int, 8, "About how many events a new path replaces", positive=True
             ),
-            sdk.Option("edits", bool, True, "Also insert and delete single events"),
+            sdk.Option(
+                "edits", bool, True, "Also insert and delete events, and redraw hidden paths"
+            ),
             sdk.Option("pairs", bool, True, "Update reversible pairs by their sum and ratio"),
         ),
         tasks=("posterior",),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ssfw_plugins.estimators.inference.data import (
     data_scale,
     noise_pair,
 )
+from ssfw_plugins.estimators.inference.ensemble import Tuning
 from ssfw_plugins.estimators.inference.latent_sampler import Sampler
 from ssfw_plugins.estimators.inference.moves import Move, Moves
 
@@ -46,6 +48,7 @@ class LatentChain:
         self._p, self._values = sampler.values.copy(), np.zeros(len(sampler.priors))
         self._tally, self._priors = np.zeros((len(Move), 2)), sampler.priors
         self._use(sampler.soft_moves)
+        self._tuning = Tuning()
         self.record.options = {"reversible_pairs": sampler.pairs}
 
     def warm_up(self, batch: sdk.Batch) -> None:
@@ -66,11 +69,14 @@ class LatentChain:
         self._p[-1], self._priors = 1.0, self._sampler.priors
         self._noise = np.append(noise_pair(question, 1 / self._noise[1]), question.noise.unknown)
         self._use(self._sampler.moves)
+        highest = self._states.max(axis=0)
         for _ in range(4):
             self._plan(len(question.times))
+            self._tuning = self._sampler.ensemble.tuned(self._path[0, : self._count], highest)
             self.record.started = True
             for _ in range(0, self._sampler.options["warm_up"], 4 * CHUNK):
                 self._iterate(batch, CHUNK, adapting=True)
+                highest = np.maximum(highest, self._states.max(axis=0))
 
     def advance(self, batch: sdk.Batch, iterations: int) -> None:
         if not self.record.count:
@@ -81,13 +87,17 @@ class LatentChain:
             self.record.moves = {move.name: self._tally[move].copy() for move in Move}
 
     def state(self) -> dict[str, Any]:
-        return {name: getattr(self, f"_{name}") for name in _SAVED} | {"path": self._path[0]}
+        saved = {name: getattr(self, f"_{name}") for name in _SAVED}
+        return saved | {"path": self._path[0], "tuning": asdict(self._tuning)}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._use(self._sampler.moves)
         for name in _SAVED:
             setattr(self, f"_{name}", state[name])
         self._path = np.repeat(state["path"][None], len(self._path), axis=0)
+        # A checkpoint may lack the ensemble move. Its chain then goes on without it.
+        self._tuning = Tuning(**state.get("tuning", {}))
+        self._tally = np.pad(self._tally, [(0, len(Move) - len(self._tally)), (0, 0)])
 
     def _use(self, moves: Moves) -> None:
         self._moves, self._scales = moves, np.ones(len(moves.directions))
@@ -187,6 +197,7 @@ class LatentChain:
             np.zeros_like(self._state), self._p, np.zeros(sampler.scratch), sampler.data,
             self._noise, self._windows, self._directions, self._scales, self._tally,
             self._priors, self._values, self._states, draws,
+            *sampler.ensemble.arguments(self._tuning, capacity),
         )  # fmt: skip
         self._count = int(counts[0])
         batch.report(int(counts[8]))

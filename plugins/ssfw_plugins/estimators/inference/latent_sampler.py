@@ -9,6 +9,7 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins.estimators.inference import ensemble
 from ssfw_plugins.estimators.inference.consistency import jump_matrix
 from ssfw_plugins.estimators.inference.data import (
     data_rows,
@@ -19,7 +20,7 @@ from ssfw_plugins.estimators.inference.moves import Column, Move, Moves
 _ACCEPTANCE = 0.3
 _DRAWN = 4096
 _HERE = Path(__file__).parent
-_DTYPES = ("int64", "int64", "uint64", *["float64"] * 20)
+_DTYPES = ("int64", "int64", "uint64", *["float64"] * 20, *ensemble.DTYPES)
 
 
 class Sampler:
@@ -75,6 +76,11 @@ class Sampler:
             "factors", model, [channel.propensity for channel in model.channels]
         )
         ends = [start.values(model.parameters) for start in model.initial.values()]
+        starts = [
+            (s.distribution, e[0], e[-1]) for s, e in zip(model.initial.values(), ends, strict=True)
+        ]
+        layout |= {"starts": starts, "owners": owners, "Column": Column, "Move": Move}
+        self.ensemble = ensemble.Ensemble(question, owners, wanted=options["edits"])
         source = sdk.render(
             _HERE / "latent.py.jinja",
             proposals=sdk.render(
@@ -83,10 +89,7 @@ class Sampler:
                 factors=factors,
                 **layout,
             ),
-            starts=[
-                (s.distribution, e[0], e[-1])
-                for s, e in zip(model.initial.values(), ends, strict=True)
-            ],
+            ensemble=self.ensemble.source(**layout),
             hidden=tuple(
                 index
                 for index, (name, start) in enumerate(model.initial.items())
@@ -95,11 +98,8 @@ class Sampler:
                     value.has(model.symbol(name)) for value in question.observables.values()
                 )
             ),
-            owners=owners,
             pairs=pairs,
             renew=options["proposal"],
-            Column=Column,
-            Move=Move,
             ACCEPTANCE=_ACCEPTANCE,
             **layout,
         )

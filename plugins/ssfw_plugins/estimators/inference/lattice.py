@@ -11,6 +11,8 @@ import numpy as np
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
+_MOST_EQUIVALENTS = 24
+
 
 def integer_kernel(matrix: Any) -> Any:
     """A reduced basis, as rows.
@@ -51,3 +53,19 @@ def short_vectors(basis: Any) -> Any:
     return np.array(
         [*basis, *sorted(extra, key=lambda v: np.abs(v).sum())[: len(basis)]], int
     ).reshape(-1, basis.shape[1])
+
+
+def equivalents(vectors: Any, steps: Any) -> list[Any]:
+    """The vectors, and those that the steps lead to without growing longer, less their opposites.
+
+    A deletion needs its events to be there, so it helps to have several with one effect.
+    """
+    found = [*vectors]
+    seen = {tuple(sign * vector) for vector in found for sign in (1, -1)}
+    for vector in found:
+        for other in (*(vector + steps), *(vector - steps)):
+            short = np.abs(other).sum() <= np.abs(vector).sum()
+            if short and tuple(other) not in seen and len(found) < _MOST_EQUIVALENTS:
+                seen |= {tuple(other), tuple(-other)}
+                found.append(other)
+    return found

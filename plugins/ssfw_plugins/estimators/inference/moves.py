@@ -15,7 +15,7 @@ from ssfw import sdk
 from ssfw_plugins.estimators.inference.consistency import jump_matrix, linear_form
 from ssfw_plugins.estimators.inference.lattice import integer_kernel, short_vectors
 
-Move = IntEnum("Move", "between across latent ends edit level", start=0)
+Move = IntEnum("Move", "between across latent ends edit level ensemble", start=0)
 Column = IntEnum(
     "Column", "START MIDDLE END MIRROR FIRST_SEEN LAST_SEEN FIRST_WAY LAST_WAY MOVE", start=0
 )
