@@ -1,13 +1,10 @@
-"""Amrein's inference scenarios on fresh data: python benchmarks/inference.py [ITERATIONS]
-
-For each it prints the acceptance rates, the effective sample sizes for 10^5 iterations beside
-those of his tables 3.2 and 3.5, and how much of the truth the 95% bands hold.
-"""
+"""Amrein's inference scenarios on fresh data; see python benchmarks/inference.py --help."""
 
 from __future__ import annotations
 
-import sys
+from dataclasses import dataclass
 
+import click
 import numpy as np
 
 import ssfw
@@ -34,43 +31,93 @@ PUBLISHED = {
 }
 
 
-def main(iterations: int = 100_000) -> None:
-    rates_held, states_held = [], []
-    for seed, ((name, scenario, latent, noise), published) in enumerate(PUBLISHED.items()):
-        model, (times, sd, priors) = ssfw.load(name), SETTINGS[name]
-        simulated = ssfw.simulate(model, time=times, samples=2, seed=seed, paths=True)
-        truth = dict(zip(model.variables, simulated.paths[0].T, strict=True))
-        rng = np.random.default_rng(seed)
-        data = {k: rng.normal(v, sd * (noise != "exact")) for k, v in truth.items() if k != latent}
-        prior = dict(zip(model.parameters, priors, strict=True))
-        prior |= {"noise_precision": "gamma(2, 0.2)"} if noise == "normal" else {}
-        data["time"] = simulated.question["time"]
-        result = ssfw.posterior(
-            model,
-            data=data,
-            prior=prior,
-            noise=noise,
-            method="path-mcmc:chains=2",
-            samples=iterations,
-            seed=seed,
-        )
-        rows, first = result.results[: len(published)], result[0]
-        rates_held += [row.ci[0] <= model.parameters[row.quantity] <= row.ci[1] for row in rows]
-        if latent:
-            _, low, _, high = np.array(first.bands[latent])
-            states_held += [*((low <= truth[latent]) & (truth[latent] <= high))]
-        sizes = np.array([row.ess * 1e5 / row.samples for row in rows])
-        accepted = ", ".join(f"{move} {rate:.0%}" for move, rate in first.acceptance.items())
-        print(f"{name} {scenario}: {first.seconds:.0f} s; accepted {accepted}")
-        print(f"  sizes {sizes.round().astype(int).tolist()}, published {published}")
-        print(
-            f"  the least over the published least: {sizes.min() / min(published):.1f}", flush=True
-        )
-    print(
-        f"the bands hold {np.mean(rates_held):.0%} of the rates and "
-        f"{np.mean(states_held):.0%} of the latent counts"
+SHAPE = 8  # of the priors from which rates are drawn
+
+
+@dataclass
+class Trial:
+    sizes: list[float]
+    """For each rate, in 10^5 iterations."""
+    seconds: float
+    acceptance: dict[str, float]
+    rates_held: float
+    counts_held: float
+
+
+def trial(
+    name: str, latent: str | None, noise: str, seed: int, iterations: int, *, drawn: bool
+) -> Trial:
+    """Simulate one data set, and fit it."""
+    model, (times, sd, priors) = ssfw.load(name), SETTINGS[name]
+    rng, rates = np.random.default_rng(seed), dict(model.parameters)
+    if drawn:
+        priors = [f"gamma({SHAPE}, {SHAPE / rate})" for rate in rates.values()]
+        rates = {key: rng.gamma(SHAPE, rate / SHAPE) for key, rate in rates.items()}
+        sd = rng.gamma(2, 1 / 0.2) ** -0.5 if noise == "normal" else sd
+    simulated = ssfw.simulate(model, set=rates, time=times, samples=2, seed=seed, paths=True)
+    truth = dict(zip(model.variables, simulated.paths[0].T, strict=True))
+    data = {k: rng.normal(v, sd * (noise != "exact")) for k, v in truth.items() if k != latent}
+    prior = dict(zip(rates, priors, strict=True))
+    prior |= {"noise_precision": "gamma(2, 0.2)"} if noise == "normal" else {}
+    result = ssfw.posterior(
+        model,
+        data={**data, "time": simulated.question["time"]},
+        prior=prior,
+        noise=noise,
+        method="path-mcmc:chains=2",
+        samples=iterations,
+        seed=seed,
+    )
+    rows, counts_held = result.results[: len(rates)], np.nan
+    if latent:
+        _, low, _, high = np.array(rows[0].bands[latent])
+        counts_held = np.mean((low <= truth[latent]) & (truth[latent] <= high))
+    return Trial(
+        [row.ess * 1e5 / row.samples for row in rows],
+        rows[0].seconds,
+        rows[0].acceptance,
+        np.mean([row.ci[0] <= rates[row.quantity] <= row.ci[1] for row in rows]),
+        counts_held,
     )
 
 
+def held(trials: list[Trial]) -> str:
+    """The misses within a data set go together, so the error is over data sets."""
+    parts = []
+    for what in ("rates", "counts"):
+        shares = np.array([getattr(each, f"{what}_held") for each in trials])
+        if (shares := shares[~np.isnan(shares)]).size:
+            error = shares.std(ddof=1) / shares.size**0.5 if shares.size > 1 else np.nan
+            parts.append(f"{shares.mean():.1%} +- {error:.1%} of the {what}")
+    return f"the bands hold {' and '.join(parts)}"
+
+
+@click.command()
+@click.option("--data-sets", default=8, show_default=True, help="For each scenario.")
+@click.option("--iterations", default=20_000, show_default=True, help="Over both chains.")
+@click.option("--drawn", is_flag=True, help="Draw the true rates from priors around his rates.")
+def main(data_sets: int, iterations: int, *, drawn: bool) -> None:
+    """Print the acceptance rates, the effective sample sizes for 10^5 iterations beside those of
+    his tables 3.2 and 3.5, and how much of the truth the 95% bands hold."""
+    everything = []
+    for index, ((name, scenario, latent, noise), published) in enumerate(PUBLISHED.items()):
+        seeds = range(index, data_sets * len(PUBLISHED), len(PUBLISHED))
+        trials = [trial(name, latent, noise, seed, iterations, drawn=drawn) for seed in seeds]
+        everything += trials
+        sizes = np.array([each.sizes for each in trials]).round().astype(int)
+        accepted = ", ".join(
+            f"{move} {np.mean([each.acceptance[move] for each in trials]):.1%}"
+            for move in trials[0].acceptance
+        )
+        click.echo(
+            f"{name} {scenario}: {np.mean([each.seconds for each in trials]):.0f} s a data set\n"
+            f"  accepted {accepted}\n"
+            f"  median sizes {np.median(sizes, axis=0).astype(int).tolist()}, his {published}\n"
+            f"  least sizes {sorted(sizes.min(axis=1).tolist())}, his {min(published)}\n"
+            f"  {held(trials)}"
+        )
+    click.echo(f"in all, {held(everything)}")
+
+
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

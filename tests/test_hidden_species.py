@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import sparse, stats
-from scipy.sparse.linalg import expm_multiply
 
 import ssfw
 from ssfw_plugins.estimators.inference import ensemble
@@ -33,7 +32,9 @@ CASES = {
         OUTBREAK,
         [np.arange(11) >= 5, np.arange(11) == 0, np.arange(13) == 2],
         [(-1, 1, 0), (0, -1, 1), (0, 0, -1)],
-        lambda s, e, i, contact, onset: [contact * s * i, onset * e, 0.5 * i],
+        lambda s, e, i, contact, onset: [
+            rate * (s + e + i <= 12) for rate in (contact * s * i, onset * e, 0.5 * i)
+        ],
         [(4, 16, 0.03, 1.2), (4, 3, 0.15, 7)],
     ),
     "source": (
@@ -51,11 +52,19 @@ def generator(shape, jumps, rates):
     places, total = np.indices(shape).reshape(len(shape), -1), 0
     for jump, rate in zip(jumps, rates, strict=True):
         after = places + np.array([*jump, 0, 0])[:, None]
-        inside = ((after >= 0) & (after < np.array(shape)[:, None])).all(axis=0)
         flow = np.broadcast_to(rate, shape).ravel()
+        inside = (flow > 0) & (after < np.array(shape)[:, None]).all(axis=0)
         ends = np.ravel_multi_index(after[:, inside], shape), np.flatnonzero(inside)
         total += sparse.csr_array((flow[inside], ends), [flow.size] * 2) - sparse.diags_array(flow)
     return total
+
+
+def evolve(matrix, span, values):
+    """exp(span * matrix) times the values, by uniformisation."""
+    rate, term, total = -matrix.diagonal().min(), values.ravel(), 0
+    for weight in stats.poisson.pmf(range(int(stats.poisson.isf(1e-12, rate * span))), rate * span):
+        total, term = total + weight * term, term + matrix @ term / rate
+    return total.reshape(values.shape)
 
 
 @cache
@@ -65,8 +74,8 @@ def exact(name):
     The last species is the one observed. A grid is (shape, rate) of the prior, and its ends.
     """
     question, starts, jumps, rates, priors = CASES[name]
-    grids = [np.geomspace(low, high, 16) for _, _, low, high in priors]
-    laws = [g * stats.gamma.pdf(g, a, scale=1 / b) for g, (a, b, *_) in zip(grids, priors)]  # noqa: B905
+    grids = [np.geomspace(low, high, 12) for _, _, low, high in priors]
+    laws = [g**a * np.exp(-b * g) for g, (a, b, *_) in zip(grids, priors, strict=True)]
     mass = np.prod(np.broadcast_arrays(*np.ix_(*(1.0 * law for law in starts + laws))), axis=0)
     axes = np.ix_(*(np.arange(len(law)) for law in starts), *grids)
     matrix = generator(mass.shape, jumps, rates(*axes))
@@ -74,10 +83,9 @@ def exact(name):
     steps = [(span, axes[-3] == n) for span, n in zip(np.diff([0, *times]), counts, strict=True)]
     ahead, behind = [mass], [np.ones(mass.shape)]
     for span, fits in steps:
-        ahead.append(expm_multiply(span * matrix, ahead[-1].ravel()).reshape(mass.shape) * fits)
+        ahead.append(evolve(matrix, span, ahead[-1]) * fits)
     for span, fits in steps[:0:-1]:
-        behind.append(expm_multiply(span * matrix.T, (behind[-1] * fits).ravel()))
-        behind[-1] = behind[-1].reshape(mass.shape)
+        behind.append(evolve(matrix.T, span, behind[-1] * fits))
     return grids, np.array(ahead[1:]) * behind[::-1] / ahead[-1].sum()
 
 
