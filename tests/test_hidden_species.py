@@ -14,7 +14,7 @@ from scipy import sparse, stats
 import ssfw
 from ssfw_plugins.estimators.inference import ensemble
 from ssfw_plugins.estimators.inference.lattice import equivalents, integer_kernel
-from support import OUTBREAK, STORED, assert_agrees, network, slow
+from support import OUTBREAK, STORED, assert_agrees, network
 
 # Its hidden count is near 64, where the lanes end, and an interval has several segments.
 SOURCE = {
@@ -110,7 +110,7 @@ def test_the_rates_and_the_bands_are_the_master_equations(name, samples):
     result = ssfw.posterior(**CASES[name][0], samples=samples, seed=1, max_seconds=900)
     assert result[0].acceptance["ensemble"] > 0
     assert_has_the_exact_rates(result, name)
-    # A band's points come from at least 1,000 paths, so four standard errors are these.
+    # Four standard errors: the bands come from at least 1,000 paths, far apart in their chains.
     chances = np.array([0.025, 0.5, 0.975])
     errors = 4 * np.sqrt(chances * (1 - chances) / 1000)
     for axis, (_, *points) in enumerate(result[0].bands.values()):
@@ -120,13 +120,23 @@ def test_the_rates_and_the_bands_are_the_master_equations(name, samples):
             assert (below[counts + 1] > chances - errors).all()
 
 
-@pytest.mark.parametrize("repeats", slow(200))
-def test_the_error_bars_of_the_means_cover(repeats):
+@pytest.mark.slow
+def test_the_error_bars_of_the_means_cover():
     (grid, _), posterior = exact("outbreak")
     mean = margin(posterior[0], -2) @ grid
-    rows = [ssfw.posterior(**OUTBREAK, samples=4000, seed=seed)[0] for seed in range(repeats)]
+    rows = [ssfw.posterior(**OUTBREAK, samples=4000, seed=seed)[0] for seed in range(200)]
     hits = sum(abs(row.estimate - mean) < 1.96 * row.stderr for row in rows)
-    assert stats.binomtest(hits, repeats, 0.95).pvalue > 1e-3
+    assert stats.binomtest(hits, len(rows), 0.95).pvalue > 1e-3
+
+
+@pytest.mark.slow
+def test_hidden_dna_mixes_faster_than_in_the_thesis():
+    result = ssfw.study(
+        "amrein-autoregulation-exact", sweep={"observe": ["RNA P P2"]}, samples=40_000
+    )
+    published = [212, 217, 661, 403, 505, 463, 1414, 268]  # table 3.5, for 10^5 iterations
+    for row, size in zip(result, published, strict=True):
+        assert row.ess * 1e5 / row.samples > size
 
 
 def test_a_stored_checkpoint_without_the_ensemble_move_resumes(tmp_path):
