@@ -14,6 +14,7 @@ from scipy import sparse, stats
 import ssfw
 from ssfw_plugins.estimators.inference import ensemble
 from ssfw_plugins.estimators.inference.lattice import equivalents, integer_kernel
+from ssfw_plugins.estimators.inference.moves import Moves
 from support import OUTBREAK, STORED, assert_agrees, network
 
 # Its hidden count is near 64, where the lanes end, and an interval has several segments.
@@ -118,6 +119,27 @@ def test_the_rates_and_the_bands_are_the_master_equations(name, samples):
             below = np.append(0, margin(posterior, axis).cumsum())
             assert (below[counts] < chances + errors).all()
             assert (below[counts + 1] > chances - errors).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "samples"),
+    [
+        ("outbreak", 200_000),
+        pytest.param("outbreak", 2_000_000, marks=pytest.mark.slow),
+        pytest.param("source", 300_000, marks=pytest.mark.slow),
+    ],
+)
+def test_the_ensemble_move_alone_keeps_the_posterior(name, samples, monkeypatch):
+    """On so short a series, the other moves would wash out a bias of this one."""
+    windows = Moves.windows
+
+    def only_for_the_first_path(self, *arguments):
+        return windows(self, *arguments)[: None if self._noisy else 0]
+
+    monkeypatch.setattr(Moves, "windows", only_for_the_first_path)
+    result = ssfw.posterior(**CASES[name][0], samples=samples, seed=1, max_seconds=900)
+    assert result[0].acceptance.keys() == {"level", "ensemble"}
+    assert_has_the_exact_rates(result, name)
 
 
 @pytest.mark.slow
