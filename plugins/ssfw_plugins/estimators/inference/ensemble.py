@@ -35,7 +35,6 @@ _MEMBERS = 3  # of a pool
 _STEPS = 8  # from one member to the next
 _ROUNDS = 8
 _SEGMENT_EVENTS = 32
-_TIE = 1.0
 _LANES = (16, 32, 48, 64)
 _MOST_NUMBERS = 2**25  # in the table of variants
 _HERE = Path(__file__).parent
@@ -123,7 +122,7 @@ class Ensemble:
         # The guess may be off by about as much as one segment's events could tell.
         ties = np.full(len(self._question.unknowns), 4.0)
         for j, unknown in self._owners.items():
-            ties[unknown] += _TIE * np.count_nonzero(events[:, 1] == j) / len(edges)
+            ties[unknown] += np.count_nonzero(events[:, 1] == j) / len(edges)
         return Tuning(edges, lanes, ties)
 
     def arguments(self, tuning: Tuning, capacity: int) -> list[Any]:
