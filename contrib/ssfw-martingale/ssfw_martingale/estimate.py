@@ -88,6 +88,7 @@ def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row 
 
     certain = np.array([question.certain(name) for name in served])
     largest = _BATCH_NUMBERS // (len(outputs) * grid.size)
-    average = context.average(sdk.Job(draw, certain=certain, largest_batch=largest))
+    values = {name: model.parameters[name] for name in served}
+    average = context.average(sdk.Job(draw, certain=certain, largest_batch=largest, wrt=values))
     for index, name in enumerate(served):
         yield from sdk.derivative_rows(question, name, average[index], average.extra("level"))

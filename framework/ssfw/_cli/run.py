@@ -52,6 +52,7 @@ _TIME = _option(
 _OF = _option(
     "--of", metavar="EXPR", text="A quantity; repeatable. [default: every variable]", multiple=True
 )
+_ETOL = _option("--etol", metavar="E", text="Run until each elasticity's 95% half-width is E.")
 _COMMON = [
     _option(
         "-m",
@@ -117,6 +118,7 @@ _add_task(
     _TIME,
     _OF,
     _option("--wrt", metavar="NAME[,NAME]", text="The parameters. [default: all]", multiple=True),
+    _ETOL,
     click.Option(["--average"], is_flag=True, help="Of the time average up to each time."),
     click.Option(
         ["--steady-state"], is_flag=True, help="Of the long-run limit; --time is optional."
@@ -191,6 +193,7 @@ _STUDY = click.Command(
         click.Option(["--full"], is_flag=True, help="Use the sizes in the study's [full] table."),
         _TIME,
         _OF,
+        _ETOL,
         *_COMMON,
     ],
     help="Run a study, or a saved result again. Flags replace what its file says.",

@@ -37,6 +37,8 @@ class Tally:
     events: int = 0
     work: float = 0.0
     warnings: dict[str, None] = field(default_factory=dict)
+    reached: float = 0.0
+    """The model's time that a path has got to, for a batch that is stopped."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Start:
     times: NDArray[np.float64]
     states: Sequence[NDArray[np.float64]]
     """As [variable, path]: one array for a path, and two for a pair."""
+    sums: Sequence[NDArray[np.float64]] = ()
+    """For `between_events`: where the accumulators and totals go on from, likewise."""
 
 
 @dataclass(frozen=True)

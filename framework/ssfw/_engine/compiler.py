@@ -11,7 +11,10 @@ import hashlib
 import logging
 import re
 import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -27,6 +30,10 @@ _ENTRY = "ssfw_kernel"
 _log = logging.getLogger("ssfw.compiler")
 _lock = threading.Lock()
 _loaded: dict[str, Kernel] = {}
+while_compiling: ContextVar[Callable[[], AbstractContextManager[Any]]] = ContextVar(
+    "while_compiling", default=nullcontext
+)
+"""Entered around each compilation, so that a progress bar can say so."""
 
 
 class Kernel:
@@ -65,7 +72,8 @@ def compile_kernel(source: str, dtypes: tuple[str, ...]) -> Kernel:
             code = disk.fetch(key)
             if code is None:
                 _log.info("compiling kernel %s", key)
-                code = _interruptibly(source, dtypes)
+                with while_compiling.get()():
+                    code = _interruptibly(source, dtypes)
                 disk.store(key, code)
             _loaded[key] = Kernel(source, code, dtypes)
         return _loaded[key]
@@ -117,6 +125,30 @@ def _interruptibly(source: str, dtypes: tuple[str, ...]) -> bytes:
     return outcome.result()
 
 
+@contextmanager
+def _operators_typed_once() -> Iterator[None]:
+    """Numba searches all its overloads at every `a * b`, and a kernel has thousands of those."""
+    from numba.core import compiler_lock, registry, types
+
+    context = registry.cpu_target.typing_context
+    resolve, known = context.resolve_function_type, {}
+
+    def remembering(function: Any, arguments: Any, keywords: Any) -> Any:
+        plain = (types.Number, types.Boolean, types.CPointer)
+        if keywords or not all(isinstance(argument, plain) for argument in arguments):
+            return resolve(function, arguments, keywords)
+        if (key := (function, *arguments)) not in known:
+            known[key] = resolve(function, arguments, keywords)
+        return known[key]
+
+    with compiler_lock.global_compiler_lock:
+        context.resolve_function_type = remembering
+        try:
+            yield
+        finally:
+            del context.resolve_function_type
+
+
 def _machine_code(source: str, dtypes: tuple[str, ...]) -> bytes:
     import numba
 
@@ -126,7 +158,8 @@ def _machine_code(source: str, dtypes: tuple[str, ...]) -> bytes:
     exec(compile(source, "<ssfw kernel>", "exec"), namespace)  # noqa: S102
     signature = numba.void(*(numba.types.CPointer(getattr(numba, name)) for name in dtypes))
     options = {"error_model": "numpy", "forceinline": True, "_nrt": False}
-    compiled = numba.cfunc(signature, **options)(namespace["kernel"])
+    with _operators_typed_once():
+        compiled = numba.cfunc(signature, **options)(namespace["kernel"])
 
     # With a frame pointer LLVM can align the stack, and vector spills stop straddling cache lines.
     assembly = re.sub(

@@ -14,9 +14,10 @@ import sympy
 from ssfw._engine.jumps import by_flags, by_number
 from ssfw._engine.paths import Accumulator, PathRequest
 from ssfw._engine.templates import render, render_blocks
+from ssfw._errors import Declined
 from ssfw._model.emitter import Emitter
 from ssfw._model.reactions import ReactionModel
-from ssfw._model.symbolic import DT, TIME
+from ssfw._model.symbolic import DT, PHASE, TIME
 
 LANES = 32
 FAULT = sys.float_info.max  # the clock of a lane whose propensities are not valid
@@ -82,10 +83,13 @@ def write_program(model: ReactionModel, request: PathRequest, rule: JumpRule) ->
     words = [f"{name}{j}" for name in rule.channel_words for j in channels]
     words += ["key"] * ("key" in blocks["step"])
     streams = _STREAM if draws.names else []
-    zeroed = ["now", *gather("sums"), *gather("blocked_names"), *gather("pending")]
+    zeroed = [*gather("blocked_names"), *gather("pending")]
+    totals = [f"{name}{j}" for name in ("firings", "exposure") for j in channels] * request.totals
     moved_in_step = [] if rule.numbered else gather("moving")
     remembered = ["now", *moved_in_step, *gather("sums")]
-    names = [*gather("state"), *zeroed, *reals, *words, *streams, *draws.names, "due"]
+    started = [*gather("state"), "now", *gather("sums"), *totals]
+    names = [*started, *zeroed, *reals, *words, *streams, *draws.names, "due"]
+    names += ["last_fired", "no_firing"] * request.totals
     names += [f"was_{name}" for name in remembered]
     rows = {name: index * LANES for index, name in enumerate(names)}
     source = render(
@@ -101,7 +105,11 @@ def write_program(model: ReactionModel, request: PathRequest, rule: JumpRule) ->
         streams=streams,
         draws=draws,
         arrivals=gather("arrivals"),
+        started=len(started),
         zeroed=zeroed,
+        changing=["now", *gather("sums"), *zeroed],
+        totals=channels if request.totals else (),
+        numbered=rule.numbered,
         remembered=remembered,
         state=gather("state"),
         moving=gather("moving"),
@@ -191,7 +199,10 @@ class _Copy:
         for accumulator, name in zip(accumulators, self.sums, strict=True):
             code.bind(accumulator.symbol, name)
         for accumulator, name in zip(accumulators, self.sums, strict=True):
-            terms = sympy.Add.make_args(sympy.sympify(accumulator.hold, strict=True))
+            hold = sympy.sympify(accumulator.hold, strict=True)
+            if hold.has(PHASE):
+                raise Declined("a lane kernel draws no phases for its accumulators")
+            terms = sympy.Add.make_args(hold)
             steps = [code.scaled(term) for term in terms if term != 0]
             yield from code.take_lines()
             yield f"held_{name} = {name}"

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssfw._engine.batch import Batch
+from ssfw._engine.between_events import between_events
 from ssfw._engine.compiler import compile_kernel
 from ssfw._engine.faults import describe_state, limit_error, propensity_error, warn_blocked
 from ssfw._engine.lane_source import LANES, Book, Control, JumpRule, write_program
@@ -27,38 +31,55 @@ _DTYPES = (*["float64"] * 4, "uint64", "float64", "float64", *["int64"] * 3)
 
 
 class LaneKernel:
-    """A reaction model compiled with a jump rule, to run many paths at once in SIMD lanes."""
+    """A reaction model compiled with a jump rule, to run many paths at once in SIMD lanes.
+
+    It follows timed events, by running from each to the next.
+    """
 
     def __init__(self, request: PathRequest, rule: JumpRule) -> None:
         model = request.model
-        if reason := self.declines(model):
+        if reason := self.declines(model, timed_events=True):
             raise Declined(reason)
         assert isinstance(model, ReactionModel)
-        self._model = model
-        self._copies = rule.copies
+        if request.totals and rule.copies > 1:
+            raise Declined("a pair of paths has no totals")
+        self._model, self._copies = model, rule.copies
+        self._sums, self._totals = len(request.accumulators), len(model.channels) * request.totals
         self._outputs = Outputs(request)
-        self._times = self._outputs.times + 0.0  # the kernel cannot order -0.0
+        # Across an event, the whole state and every accumulator are carried over.
+        carried = [*model.symbols(model.variables), *(a.symbol for a in request.accumulators)]
+        direct = carried if model.events else request.outputs
+        rates = [channel.rate for channel in model.channels] * request.totals
+        self._direct = self._outputs
+        if model.events or rates:
+            self._direct = Outputs(replace(request, outputs=[*direct, *rates]))
         self._program = write_program(model, request, rule)
         self._kernel = compile_kernel(self._program.source, _DTYPES)
         loop = self._program.source.partition("while lane < width")[2]
         self._work = (
             _STEP_WORK + _LINE_WORK * loop.count("=") + _CALL_WORK * len(_CALLS.findall(loop))
         )
-        rows = [f"x{{}}_{i}" for i in range(len(model.variables))] + ["now"]
-        rows += [f"sum{{}}_{i}" for i in range(len(request.accumulators))]
-        offsets = [
-            self._program.previous(rows[item].format(copy))
-            for copy in range(self._copies)
-            for item in self._outputs.needed
-        ]
-        self._recorded = np.array([*offsets, -1], dtype=np.int64)
+        self._recorded = np.array([*self._recorded_rows(), -1], dtype=np.int64)
+
+    def _recorded_rows(self) -> Iterator[int]:
+        rows = [f"x{{}}_{i}" for i in range(len(self._model.variables))] + ["now"]
+        rows += [f"sum{{}}_{i}" for i in range(self._sums)]
+        for copy in range(self._copies):
+            yield from (self._program.previous(rows[i].format(copy)) for i in self._direct.needed)
+        if self._totals:
+            first = self._program.rows["firings0"]
+            yield from range(first, first + 2 * self._totals * LANES, LANES)
+            yield self._program.rows["now"]
 
     @staticmethod
-    def declines(model: Model) -> str | None:
-        """Why a lane kernel cannot run this model, or None."""
+    def declines(model: Model, *, timed_events: bool = False) -> str | None:
+        """Why a lane kernel cannot run this model, or None.
+
+        Give `timed_events` unless the plugin's stepper, which would ignore them, may be used.
+        """
         if not isinstance(model, ReactionModel):
             return f"it simulates reactions, not a {model.kind} model"
-        if irregular := model.irregularity():
+        if irregular := model.irregularity(timed_events=timed_events):
             return f"{irregular}, which this kernel cannot follow"
         if (size := max(len(model.channels), len(model.variables))) > MAX_REACTIONS:
             return f"{size} reactions or species are past the limit of {MAX_REACTIONS}"
@@ -75,15 +96,47 @@ class LaneKernel:
     def _run(self, settings: list[Parameters], batch: Batch) -> list[Array]:
         if len(settings) != self._copies:
             raise TypeError(f"this kernel's rule has {self._copies} copies, not {len(settings)}")
+        times, advance = self._outputs.times, partial(self._advance, settings)
+        if not self._model.events:
+            return advance(times, batch)
+        drawn = between_events(self._model, settings, times, batch, advance)
+        return [self._from_carried(*each) for each in zip(settings, drawn, strict=True)]
+
+    def _from_carried(self, parameters: Parameters, carried: Array) -> Array:
+        count = len(self._model.variables)
+        own, totals = np.split(carried, [count + self._sums])
+        items = np.insert(own, count, self._outputs.times[:, None], axis=0)
+        outputs = self._outputs.finish(parameters, items[self._outputs.needed])
+        return np.concatenate([outputs, totals])
+
+    def _advance(self, settings: list[Parameters], times: Array, batch: Batch) -> list[Array]:
         values = np.array([[each[name] for name in self._model.parameters] for each in settings])
-        shape = (self._times.size, batch.count)
+        shape = (times.size, batch.count)
         records = np.empty((self._copies, (self._recorded.size - 1) // self._copies, *shape))
-        self._simulate(settings, values.astype(float), records, batch)
+        # The kernel cannot order -0.0.
+        self._simulate(settings, values.astype(float), times + 0.0, records, batch)
         batch.tally.work += _PATH_WORK * batch.count + _RECORD_WORK * records.size
-        return [self._outputs.finish(*each) for each in zip(settings, records, strict=True)]
+        needed = len(self._direct.needed)
+        outputs = [
+            self._direct.finish(parameters, own[:needed], times)
+            for parameters, own in zip(settings, records, strict=True)
+        ]
+        if not (count := self._totals):
+            return outputs
+        # The integrals were recorded at the end of a hold that runs past the output time.
+        totals, rates = records[0, needed:-1], outputs[0][-count:]
+        rates *= np.minimum(records[0, -1], 1e300) - times[:, None]
+        totals[count:] -= rates
+        return [np.concatenate([outputs[0][:-count], totals])]
+
+    def _initial(self, settings: list[Parameters], batch: Batch) -> Array:
+        sums = np.zeros((self._copies * self._sums + 2 * self._totals, batch.count))
+        if batch.start and batch.start.sums:
+            sums[:] = np.vstack(batch.start.sums)
+        return np.vstack([starting_rows(self._model, settings, batch), sums])
 
     def _simulate(
-        self, settings: list[Parameters], values: Array, records: Array, batch: Batch
+        self, settings: list[Parameters], values: Array, times: Array, records: Array, batch: Batch
     ) -> None:
         rows = self._program.rows
         active = min(LANES, batch.count)
@@ -92,13 +145,13 @@ class LaneKernel:
         lanes[rows["now"] : rows["now"] + LANES] = np.inf
         lanes[rows["due"] + active : rows["due"] + LANES] = np.inf
         book = np.zeros((len(Book), LANES), dtype=np.int64)
-        book[Book.OUTPUT], book[Book.BEGAN] = self._times.size, -1
+        book[Book.OUTPUT], book[Book.BEGAN] = times.size, -1
         control = np.zeros(len(Control), dtype=np.int64)
-        control[Control.PATHS], control[Control.TIMES] = batch.count, self._times.size
+        control[Control.PATHS], control[Control.TIMES] = batch.count, times.size
         control[Control.ACTIVE], control[Control.FAULTY_LANE] = active, -1
-        initial = starting_rows(self._model, settings, batch)
+        initial = self._initial(settings, batch)
         blocked = np.zeros(len(self._program.blocked))
-        arguments = (lanes, values, self._times, initial, batch.keys(), records, blocked)
+        arguments = (lanes, values, times, initial, batch.keys(), records, blocked)
 
         reported = 0
         while control[Control.ACTIVE]:
@@ -111,6 +164,7 @@ class LaneKernel:
             if max(control[Control.LONGEST], running.max(initial=0)) > batch.max_events:
                 raise self._limit_error(batch, running, lanes)
             events = int(control[Control.EVENTS] + running.sum())
+            batch.tally.reached = min(self._time(lanes), times[-1])
             batch.report(events - reported, self._work)
             reported = events
         for index in np.flatnonzero(blocked):

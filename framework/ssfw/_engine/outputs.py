@@ -11,7 +11,7 @@ from ssfw._engine.batch import Batch
 from ssfw._engine.paths import Array, Parameters, PathRequest, initial_states
 from ssfw._model.base import Model
 from ssfw._model.emitter import vectorize
-from ssfw._model.symbolic import DT, TIME
+from ssfw._model.symbolic import DT, PHASE, TIME
 
 
 class Outputs:
@@ -26,9 +26,10 @@ class Outputs:
         if not self.times.size or not np.isfinite(self.times).all():
             raise ValueError("a request needs one or more finite times")
         entered = sympy.Dummy()
+        # A kernel that draws phases brings its accumulators up to the output time itself.
+        rest = {DT: TIME - entered, TIME: entered, PHASE: sympy.S.Half}
         held = {
-            a.symbol: a.symbol + sympy.sympify(a.hold).xreplace({DT: TIME - entered, TIME: entered})
-            for a in request.accumulators
+            a.symbol: a.symbol + sympy.sympify(a.hold).xreplace(rest) for a in request.accumulators
         }
         outputs = [sympy.sympify(o, strict=True).xreplace(held) for o in request.outputs]
         outputs = [model.with_rates(output) for output in outputs]
@@ -39,11 +40,16 @@ class Outputs:
         symbols = [TIME, *model.symbols(self._parameters), *(items[i] for i in self.needed)]
         self._evaluate = vectorize(outputs, symbols)
 
-    def finish(self, parameters: Parameters, records: Array) -> Array:
-        """From [needed, time, path] to [output, time, path]."""
+    def finish(self, parameters: Parameters, records: Array, times: Array | None = None) -> Array:
+        """From [needed, time, path] to [output, time, path], by default at the request's times."""
         values = (parameters[name] for name in self._parameters)
-        outputs = self._evaluate(self.times[:, None], *values, *records)
-        return np.stack([np.broadcast_to(output, records.shape[1:]) for output in outputs])
+        outputs = self._evaluate(
+            (self.times if times is None else times)[:, None], *values, *records
+        )
+        finished = np.empty((len(outputs), *records.shape[1:]))
+        for row, output in zip(finished, outputs, strict=True):
+            row[:] = output
+        return finished
 
 
 def starting_rows(model: Model, settings: Sequence[Parameters], batch: Batch) -> Array:

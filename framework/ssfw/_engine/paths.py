@@ -33,6 +33,9 @@ class Accumulator:
     channels' `rate` symbols and any accumulator's `symbol`: `hold` sees accumulators as
     they were when the state was entered, and `fire` sees them at the end of the hold.
 
+    For a rate that changes during a hold, `PHASE` is uniform on (0, 1), and is drawn anew for
+    each hold and accumulator. So `g(TIME + PHASE * DT) * DT` has the integral of g as its mean.
+
     For a simulator that has `scores`, `score_of` names a parameter in place of the formulas.
     """
 
@@ -49,6 +52,9 @@ class PathRequest:
     Outputs are expressions in the state, the parameters, `TIME`, the channels' `rate`
     symbols and the accumulators' symbols. A coupling may freeze a pair once its copies
     agree on the variables in `until_equal`, for a caller that needs only their difference.
+
+    With `totals`, for a simulator that has them, the outputs are followed by each channel's
+    firings so far, and then by the time integral of each channel's propensity.
     """
 
     model: Model
@@ -56,6 +62,7 @@ class PathRequest:
     outputs: Sequence[Expr]
     accumulators: Sequence[Accumulator] = ()
     until_equal: Sequence[str] = ()
+    totals: bool = False
 
 
 def initial_states(model: Model, parameters: Parameters, batch: Batch) -> Array:

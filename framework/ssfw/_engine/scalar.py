@@ -16,7 +16,7 @@ from ssfw._engine.steppers import Stepper
 from ssfw._engine.templates import render
 from ssfw._errors import Declined
 from ssfw._model.emitter import Emitter
-from ssfw._model.symbolic import DT, TIME
+from ssfw._model.symbolic import DT, PHASE, TIME
 
 _DTYPES = (
     "float64", "float64", "float64", "uint64", "int64", "int64", "uint64",
@@ -25,7 +25,7 @@ _DTYPES = (
 
 
 def step_sampler(request: PathRequest, stepper: Stepper) -> PathSampler:
-    """Its accumulators may use `hold`, but not `fire`."""
+    """Its accumulators may use `fire` only if the stepper has `fired`."""
     return StepSampler(request, stepper)
 
 
@@ -33,7 +33,7 @@ class StepSampler:
     """It can also run one long path in slices, with all of its state in a dictionary of arrays."""
 
     def __init__(self, request: PathRequest, stepper: Stepper) -> None:
-        if any(accumulator.fire for accumulator in request.accumulators):
+        if stepper.fired is None and any(each.fire for each in request.accumulators):
             raise Declined("its simulator cannot keep statistics of firings")
         self._stepper, self._outputs = stepper, Outputs(request)
         self._sums = len(request.accumulators)
@@ -41,6 +41,8 @@ class StepSampler:
             Path(__file__).with_suffix(".py.jinja"),
             stepper=stepper,
             holds=_holds(request),
+            fires=_fires(request),
+            phases=any(sympy.sympify(each.hold).has(PHASE) for each in request.accumulators),
             VARIABLES=len(request.model.variables),
             sums=self._sums,
         )
@@ -76,9 +78,9 @@ class StepSampler:
             starting_rows(stepper.model, [parameters], batch), times,
             np.array([*self._outputs.needed, -1], np.int64), state["records"],
         )  # fmt: skip
+        time = batch.tally.reached = left[len(stepper.model.variables)]
         stepper.account(batch, tally[3], rng)
         if tally[4]:
-            time = left[len(stepper.model.variables)]
             raise stepper.failure(batch, parameters, x, time, invalid=tally[4] == 1)
         reached[:] = tally[6:]
         return not reached[0]
@@ -87,14 +89,39 @@ class StepSampler:
         return self._outputs.finish(parameters, state["records"])
 
 
-def _holds(request: PathRequest) -> str:
+def _code(request: PathRequest) -> Emitter:
     model = request.model
     code = Emitter({s: f"p[{i}]" for i, s in enumerate(model.symbols(model.parameters))})
     symbols = [*model.symbols(model.variables), TIME, *(a.symbol for a in request.accumulators)]
     for index, symbol in enumerate(symbols):
         code.bind(symbol, f"y[{index}]")
+    return code
+
+
+def _holds(request: PathRequest) -> str:
+    model, code, draws, steps = request.model, _code(request), [], []
     code.bind(DT, "dt")
-    steps = [code.value(model.with_rates(sympy.sympify(a.hold))) for a in request.accumulators]
-    lines = [*code.prologue, *code.take_lines()]
+    for index, accumulator in enumerate(request.accumulators):
+        hold = model.with_rates(sympy.sympify(accumulator.hold))
+        if hold.has(PHASE):
+            code.bind(PHASE, f"phase{index}")
+            draws.append(f"phase{index} = to_uniform(keyed_word(key, counter + {index}))")
+        steps.append(code.value(hold))
+    lines = [*draws, *code.prologue, *code.take_lines()]
     lines += [f"y[{i}] += {step}" for i, step in enumerate(steps, len(model.variables) + 1)]
-    return "\n    ".join(["@inlined\ndef hold(y, p, now, dt):", *lines, "return"])
+    return "\n    ".join(["@inlined\ndef hold(y, p, dt, key, counter):", *lines, "return"])
+
+
+def _fires(request: PathRequest) -> str:
+    model, code, lines = request.model, _code(request), []
+    places = dict(enumerate(request.accumulators, len(model.variables) + 1))
+    for channel in sorted({j for each in request.accumulators for j in each.fire}):
+        code.forget()
+        steps = {
+            place: code.value(model.with_rates(sympy.sympify(each.fire[channel])))
+            for place, each in places.items()
+            if channel in each.fire
+        }
+        body = [*code.take_lines(), *(f"y[{place}] += {step}" for place, step in steps.items())]
+        lines += [f"if channel == {channel:d}:", *(f"    {line}" for line in body)]
+    return "\n    ".join(["@inlined\ndef fire(y, p, channel):", *code.prologue, *lines, "return"])

@@ -53,6 +53,9 @@ class Stepper:
       far. Splitting calls it, so that branches do not share a future.
     - `step(x, p, rng, now, limit)` returns the time of the next jump, and makes the jump unless
       that is past `limit`. The time is infinite if there is none, and NaN in an invalid state.
+
+    If it has `fired`, each step leaves at that place of `x` the number of the channel that
+    fired, or -1. Its steps then also end often enough for the rates to change little in one.
     """
 
     model: Model
@@ -60,6 +63,7 @@ class Stepper:
     size: int
     workspace: int
     table: Callable[[Parameters], Array] | None = None
+    fired: int | None = None
 
     def values(self, parameters: Parameters) -> Array:
         own = [parameters[name] for name in self.model.parameters]

@@ -30,6 +30,16 @@ class Event:
     true_before_start: bool = False
     values_from_trigger: bool = True
 
+    def timing_inputs(self) -> set[str]:
+        """The names that decide when it fires, apart from time."""
+        parts = (self.trigger, self.delay, self.priority)
+        return {symbol.name for part in parts for symbol in part.free_symbols - {TIME}}
+
+    def inputs(self) -> set[str]:
+        """The names that decide when it fires or what it sets, apart from time."""
+        read = (s.name for value in self.assignments.values() for s in value.free_symbols - {TIME})
+        return self.timing_inputs().union(read)
+
     def thresholds(self) -> list[Expr]:
         """The times at which the trigger can change while the state holds."""
         tests = [

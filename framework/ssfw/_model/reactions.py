@@ -12,6 +12,7 @@ from typing import Any, Self
 
 from ssfw._errors import InputError, located, quote, unknown
 from ssfw._model.base import Model
+from ssfw._model.causes import direct_causes, upstream
 from ssfw._model.channels import Channel
 from ssfw._model.events import Event, read_event
 from ssfw._model.parser import NAME
@@ -95,20 +96,9 @@ class ReactionModel(Model):
         return variable not in self._moving
 
     def influences(self, expression: Expr) -> frozenset[str]:
-        if self.events:
-            return super().influences(expression)
         if self._causes is None:
-            self._causes = {name: set(value.parameters) for name, value in self.initial.items()}
-            for channel in self.channels:
-                inputs = channel.inputs
-                for species in channel.change:
-                    self._causes[species] |= inputs
-        found: set[str] = set()
-        frontier = {symbol.name for symbol in expression.free_symbols}
-        while frontier:
-            found |= frontier
-            frontier = set().union(*(self._causes.get(name, ()) for name in frontier)) - found
-        return frozenset(found)
+            self._causes = direct_causes(self, self.channels, self.events.values())
+        return upstream(expression, self._causes)
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         changed = super().with_values(values)
@@ -120,10 +110,21 @@ class ReactionModel(Model):
         names = super().default_observables()
         return names[len(self.initial) :] or names if len(self.initial) > _MANY else names
 
-    def irregularity(self) -> str | None:
-        """What keeps it from being a plain jump process with rates that are constant in time."""
-        if self.events:
-            return f"the model has the event {quote(next(iter(self.events)))}"
+    def timed_events(self) -> list[str]:
+        """The names of the events that fire at the same times on every path."""
+        return [n for n, e in self.events.items() if e.timing_inputs().isdisjoint(self.initial)]
+
+    def irregularity(self, *, timed_events: bool = False) -> str | None:
+        """What keeps it from being a plain jump process with rates that are constant in time.
+
+        With `timed_events`, those count as plain: a path is that between them.
+        """
+        allowed = self.timed_events() if timed_events else ()
+        for name in self.events:
+            if name not in allowed:
+                return f"the model has the event {quote(name)}" + timed_events * (
+                    ", which depends on the state"
+                )
         timed = self.time_dependent()
         return f"the propensity of reaction {quote(timed[0])} depends on time" if timed else None
 

@@ -22,6 +22,7 @@ Expr: TypeAlias = Any  # sympy.Expr; SymPy ships no type information
 # The angle brackets keep these apart from any name that a model can have.
 TIME = sympy.Symbol("<time>")
 DT = sympy.Symbol("<dt>")
+PHASE = sympy.Symbol("<phase>")
 
 _LARGEST_EXPANDED_POWER = 64
 _ZERO, _ONE, _NAN = sympy.S.Zero, sympy.S.One, sympy.nan

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+UNAFFECTED = "exactly 0, as nothing in the model leads from the parameter to the quantity"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
@@ -63,6 +65,13 @@ class Row:
         own |= {name: flat.get(name) for name in ("wrt", "time")}
         own |= {"ci": tuple(map(_nan_for_null, flat["ci"])), "warnings": tuple(flat["warnings"])}
         return cls(**own, details=values)
+
+
+def elasticity_width(row: Row) -> float:
+    """The 95% half-width of a row's elasticity, worked out from its interval if it gives none."""
+    relative = (row.ci[1] - row.ci[0]) / 2 / (abs(row.estimate) or math.nan)
+    plain = abs(row.details.get("elasticity", math.nan)) * relative
+    return float(row.details.get("elasticity_half_width", plain))
 
 
 _ROW_FIELDS = [each.name for each in fields(Row) if each.name != "draws"]

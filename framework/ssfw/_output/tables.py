@@ -17,12 +17,13 @@ from ssfw._output.layout import (
     significant,
     to_precision,
 )
-from ssfw._output.rows import Row
+from ssfw._output.rows import UNAFFECTED, Row, Skip
 
 if TYPE_CHECKING:
     from ssfw._output.result import Result
 
 _LEVELS_SHOWN = 12
+_ELASTICITY_DECIMALS = 5
 _DETAILS = ("sd", "elasticity", "bias", "importance", "gain", "states", "mcse", "ess", "rhat")
 Key = TypeVar("Key", bound=Hashable)
 
@@ -36,6 +37,25 @@ def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Ro
 
 def half_width(row: Row) -> float:
     return (row.ci[1] - row.ci[0]) / 2
+
+
+def ranked(rows: Iterable[Row]) -> list[Row]:
+    """Derivatives of each quantity at each time, the largest elasticity first.
+
+    Those that are 0 by the model's structure are left out, unless there are no others.
+    """
+    rows = list(rows)
+    rows = [row for row in rows if not row.details.get("unaffected")] or rows
+    ordered = []
+    for same in grouped(rows, lambda row: row.quantity).values():
+        for group in grouped(same, lambda row: row.time).values():
+            ordered += sorted(group, key=_rank)
+    return ordered
+
+
+def _rank(row: Row) -> float:
+    size = abs(row.details.get("elasticity", math.nan))
+    return math.inf if math.isnan(size) else -size
 
 
 def subject(row: Row, result: Result) -> str:
@@ -89,6 +109,15 @@ def _interval(row: Row) -> str:
     return "[{}, {}]".format(*(to_precision(end, half_width(row)) for end in row.ci))
 
 
+def _elasticity(row: Row, figure: str = "elasticity") -> str:
+    """To the digits that its error allows, and with few enough to compare down a column."""
+    value, width = (row.details.get(key, math.nan) for key in (figure, "elasticity_half_width"))
+    if not 0 < width < math.inf:
+        return significant(value, 3)
+    decimals = min(max(1 - math.floor(math.log10(width)), 0), _ELASTICITY_DECIMALS)
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
 _CELLS: dict[str, Callable[[Row], str]] = {
     "method": lambda row: _shortened(row.method),
     "quantity": lambda row: row.quantity,
@@ -107,7 +136,9 @@ _CELLS: dict[str, Callable[[Row], str]] = {
     ),
     "asymptotic variance": lambda row: to_precision(row.estimate, half_width(row)),
     "sd": _detail("sd", 4),
-    "elasticity": _detail("elasticity", 3),
+    "elasticity": _elasticity,
+    "±": lambda row: _elasticity(row, "elasticity_half_width"),
+    "chosen": lambda row: row.chosen.partition(":")[0],
     "bias": _detail("bias", 2),
     "importance": lambda row: str(row.details.get("importance", UNDEFINED)),
     "gain": _detail("gain", 2),
@@ -122,7 +153,7 @@ _CELLS: dict[str, Callable[[Row], str]] = {
     "seconds": lambda row: significant(row.seconds, 2),
     "efficiency": lambda row: significant(row.efficiency, 2),
 }
-_TEXT_COLUMNS = ("method", "quantity", "wrt", "sweep", "importance", "against", "with")
+_TEXT_COLUMNS = ("method", "quantity", "wrt", "sweep", "importance", "chosen", "against", "with")
 
 
 @dataclass(frozen=True)
@@ -155,7 +186,7 @@ def _tables(result: Result) -> Iterator[_Table]:
             result, [*compared, *["variance"] * (result.task in ("simulate", "sensitivity")), *cost]
         )
     elif len({row.method for row in result}) > 1:
-        for rows in grouped(result, lambda row: row.target).values():
+        for rows in _compared(result):
             yield _Table.of(title(rows[0], result), [*compared, *cost], rows)
     else:
         yield _single_method(result)
@@ -167,6 +198,12 @@ def _tables(result: Result) -> Iterator[_Table]:
                 list(rates),
                 [[significant(_or_nan(r), 2) for r in rates.values()]],
             )
+
+
+def _compared(result: Result) -> list[list[Row]]:
+    groups = grouped(result, lambda row: row.target)
+    firsts = [rows[0] for rows in groups.values()]
+    return [groups[row.target] for row in (ranked(firsts) if firsts[0].wrt else firsts)]
 
 
 def _levels(levels: list[dict[str, Any]]) -> _Table:
@@ -186,15 +223,26 @@ def _single_method(result: Result) -> _Table:
     first = result[0]
     header = ["quantity", *["wrt"] * bool(first.wrt), *["time"] * (first.time is not None)]
     header += ["estimate", "95% interval"]
-    header += [name for name in _DETAILS if all(name in row.details for row in result)]
+    rows = ranked(result) if first.wrt else list(result)
+    header += [name for name in _DETAILS if all(name in row.details for row in rows)]
+    if all("elasticity_half_width" in row.details for row in rows):
+        header.insert(header.index("elasticity") + 1, "±")
     if result.task == "variance":
         header = ["quantity", "mean", "mcse", "ess", *["rhat"] * ("rhat" in first.details)]
         header += ["asymptotic variance", "95% interval", *["states"] * ("states" in first.details)]
     header += ["samples"] * ("states" not in header)
     work = f"{count(first.events)} events in " if first.events else ""
-    return _Table.of(
-        f"{first.method}: {work}{significant(first.seconds, 2)} seconds", header, result
-    )
+    heading = f"{first.method}: {work}{significant(first.seconds, 2)} seconds"
+    if len({row.details.get("chosen") for row in rows}) > 1:
+        header.append("chosen")
+    if first.wrt and len({(row.quantity, row.time) for row in rows}) == 1 and len(rows) > 1:
+        # One gradient: what all its rows share goes above them, to leave room.
+        shared = title(replace(first, wrt="parameter"), result)
+        heading, header = (
+            f"{shared}; {heading}",
+            [n for n in header if n not in ("quantity", "time")],
+        )
+    return _Table.of(heading, header, rows)
 
 
 def _sweep_tables(result: Result, header: list[str]) -> Iterator[_Table]:
@@ -231,7 +279,9 @@ def _heading(result: Result) -> str:
 def _choices(result: Result) -> list[str]:
     """What a method that picks among others chose, and why."""
     lines = []
-    picked = [row for row in result if "chosen" in row.details]
+    picked = [
+        row for row in result if "chosen" in row.details and not row.details.get("unaffected")
+    ]
     for (method, chosen, why), rows in grouped(
         picked, lambda r: (r.method, r.chosen, r.why)
     ).items():
@@ -241,12 +291,38 @@ def _choices(result: Result) -> list[str]:
     return lines
 
 
+def _left_out(result: Result) -> list[str]:
+    """The derivatives that are 0 by the model's structure, once for each set of parameters."""
+    idle = [row for row in result if row.details.get("unaffected")]
+    names = {
+        quantity: tuple(dict.fromkeys(str(row.wrt) for row in rows))
+        for quantity, rows in grouped(idle, lambda row: row.quantity).items()
+    }
+    return [
+        f"{', '.join(parameters)} cannot affect {', '.join(q for q in names if names[q] == parameters)}"
+        f": {'that derivative is' if len(parameters) == 1 else 'those derivatives are'} exactly 0"
+        for parameters in dict.fromkeys(names.values())
+    ]
+
+
+def _notes(result: Result) -> list[str]:
+    """A reason to skip that several parameters share is given once."""
+    skips: dict[tuple[str, str, bool], list[str]] = {}
+    for skip in result.skipped:
+        skips.setdefault((skip.method, skip.reason, not skip.wrt), []).append(skip.wrt or "")
+    skipped = [
+        f"skipped {Skip(method=method, wrt=', '.join(filter(None, names)), reason=reason)}"
+        for (method, reason, _), names in skips.items()
+    ]
+    return [*_choices(result), *_left_out(result), *skipped]
+
+
 def as_text(result: Result) -> str:
     lines = [paragraph(_heading(result))]
     for table in _tables(result):
         left = [index for index, name in enumerate(table.header) if name in _TEXT_COLUMNS]
         lines += ["", paragraph(table.title), *fitted([table.header, *table.body], left)]
-    if notes := [*_choices(result), *(f"skipped {skip}" for skip in result.skipped)]:
+    if notes := _notes(result):
         lines += ["", *map(paragraph, notes)]
     return "\n".join(lines)
 
@@ -255,7 +331,7 @@ def warning_lines(result: Result) -> list[str]:
     """Each distinct warning once, with the rows that it is about."""
     affected: dict[str, list[Row]] = {}
     for row in result:
-        for warning in row.warnings:
+        for warning in (each for each in row.warnings if each != UNAFFECTED):
             affected.setdefault(warning, []).append(row)
     return [
         message(f"warning: {_scope(rows, result)}{warning}") for warning, rows in affected.items()
@@ -283,9 +359,5 @@ def as_html(result: Result) -> str:
         lines = [tagged("th", table.header), *(tagged("td", cells) for cells in table.body)]
         content = "".join(f"<tr>{line}</tr>" for line in lines)
         parts.append(f"<table>{tagged('caption', [table.title])}{content}</table>")
-    notes = [
-        *_choices(result),
-        *(f"skipped {skip}" for skip in result.skipped),
-        *warning_lines(result),
-    ]
+    notes = [*_notes(result), *warning_lines(result)]
     return "\n".join([*parts, tagged("p", notes)])

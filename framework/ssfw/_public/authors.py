@@ -3,6 +3,7 @@
 from ssfw._data.inference import Inference
 from ssfw._data.table import Table, from_array
 from ssfw._engine.batch import Batch, Start
+from ssfw._engine.between_events import between_events
 from ssfw._engine.compiler import compile_kernel
 from ssfw._engine.faults import limit_error, propensity_error
 from ssfw._engine.lane_source import JumpRule
@@ -23,7 +24,8 @@ from ssfw._engine.templates import render
 from ssfw._model.channels import Channel
 from ssfw._model.emitter import vectorize
 from ssfw._model.parser import parse
-from ssfw._model.symbolic import DT, TIME, Expr, apply, number, undefined_if
+from ssfw._model.symbolic import DT, PHASE, TIME, Expr, apply, number, undefined_if
+from ssfw._model.timetable import Firing, timetable
 from ssfw._run.budget import Budget
 from ssfw._run.context import Context
 from ssfw._run.delegation import Delegated, delegate
@@ -32,12 +34,13 @@ from ssfw._run.jobs import Draws, Job
 from ssfw._run.measure import Measure
 from ssfw._run.moments import Average
 from ssfw._run.question import Question
-from ssfw._run.reporting import derivative_rows
+from ssfw._run.reporting import derivative_rows, mean_rows
 from ssfw._series.blocks import Blocks, Chunk, Spread, autocovariances
 from ssfw._series.question import Series
 
 __all__ = [
     "DT",
+    "PHASE",
     "TIME",
     "Accumulator",
     "Array",
@@ -52,6 +55,7 @@ __all__ = [
     "Draws",
     "Entrance",
     "Expr",
+    "Firing",
     "Inference",
     "Job",
     "JumpRule",
@@ -70,12 +74,14 @@ __all__ = [
     "Table",
     "apply",
     "autocovariances",
+    "between_events",
     "compile_kernel",
     "delegate",
     "derivative_rows",
     "from_array",
     "initial_states",
     "limit_error",
+    "mean_rows",
     "number",
     "parse",
     "propensity_error",
@@ -83,6 +89,7 @@ __all__ = [
     "starting_rows",
     "state_function",
     "step_sampler",
+    "timetable",
     "undefined_if",
     "vectorize",
 ]

@@ -65,6 +65,12 @@ class Method:
         inner = [value for value in self.options.values() if isinstance(value, Method)]
         return self.record.suits(question) and all(each.suits(question) for each in inner)
 
+    @property
+    def width(self) -> int:
+        """How many paths it, or a method inside it, draws at the cost of one."""
+        inner = [value.width for value in self.options.values() if isinstance(value, Method)]
+        return max([getattr(self.record, "width", 1), *inner])
+
     def resolved(self) -> dict[str, Any]:
         """Every option as plain data, those of the methods inside this one included."""
         inner: dict[str, Any] = {}
@@ -146,17 +152,21 @@ def variants(record: Record) -> Iterator[Choice]:
 def applicable(kind: str, question: Question) -> list[Method]:
     """Each method that can serve, with its default options, the preferred one first."""
     found = []
-    for record in registry().records(kind):
+    for record in _records(kind, question):
         with suppress(Exception):  # a broken plugin harms no other
             found.append(resolve(kind, record, question))
     return sorted(found, key=lambda each: not each.suits(question))
+
+
+def _records(kind: str, question: Question) -> list[Record]:
+    return [record for record in registry().records(kind) if record.since <= question.edition]
 
 
 def _preferred(kind: str, question: Question) -> Method:
     reasons = []
     fitting = [
         r
-        for r in registry().records(kind)
+        for r in _records(kind, question)
         if question.model.kind in (r.models or [question.model.kind])
     ]
     fitting = [record for record in fitting if question.task in (record.tasks or [question.task])]

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from ssfw._series.question import Series
 
 Options = Mapping[str, Any]
+EDITION = 2
+"""Goes up when a default changes. A resumed run keeps the edition that it began with."""
 MODES = {"point": "values at a time", "average": "--average", "steady-state": "--steady-state"}
 
 
@@ -67,6 +69,8 @@ class Record:
     suits: Callable[[Question], bool] = lambda question: True
     """Where this is false, it is the default only if no other can serve."""
     declines: Callable[[Question, Options], str | None] = _accepts
+    since: int = 1
+    """A run of an earlier `Question.edition` uses it only if it is named."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +85,10 @@ class Simulator(Record):
     """For algorithms that run their own compiled loop. The flag is False if times do not matter."""
     resumes: bool = False
     """Whether its sampler honours `Batch.start`."""
+    width: int = 1
+    """How many it draws side by side, at the cost of one."""
+    totals: bool = False
+    """Whether its sampler honours `PathRequest.totals`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +99,8 @@ class Coupling(Record):
     build: Callable[[PathRequest, Options], PairSampler]
     resumes: bool = False
     """Whether its sampler honours `Batch.start`."""
+    width: int = 1
+    """How many it draws side by side, at the cost of one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +118,8 @@ class Estimator(Record):
     """Whether each parameter takes samples of its own."""
     delegates: bool = False
     """Whether it only picks among the others, by `delegate`. `-m all` leaves it out."""
+    supersedes: tuple[str, ...] = ()
+    """The estimators that it never does worse than, so that they need no pilot beside it."""
 
 
 @dataclass(frozen=True, kw_only=True)

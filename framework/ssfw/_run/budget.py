@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -30,10 +30,12 @@ class Budget:
     max_seconds: float | None = None
     max_events: int = DEFAULT_MAX_EVENTS
     workers: int = 1
+    etol: float | None = None
+    """The half-width that is small enough for an elasticity."""
 
     @property
     def has_tolerance(self) -> bool:
-        return self.rtol is not None or self.atol is not None
+        return any(each is not None for each in (self.rtol, self.atol, self.etol))
 
     @property
     def sample_limit(self) -> int | None:
@@ -47,8 +49,12 @@ class Budget:
             return (self.max_seconds - spent) / methods_left
         return DEFAULT_SECONDS if self.samples is None else np.inf
 
+    def with_samples(self, samples: int) -> Budget:
+        """This many samples, and no tolerance."""
+        return replace(self, samples=samples, rtol=None, atol=None, etol=None)
+
     def tolerance(self, estimate: Any) -> Any:
-        """The half-width that is small enough for `estimate`."""
+        """The half-width that is small enough for `estimate`, by `rtol` or `atol`."""
         return np.maximum(self.atol or 0.0, (self.rtol or 0.0) * np.abs(estimate))
 
 

@@ -15,8 +15,9 @@ import numpy as np
 
 from ssfw._errors import InputError, located
 from ssfw._output.files import atomic_write, check_writable
+from ssfw._registry.records import EDITION
 
-VERSION = 1
+VERSION = EDITION
 _MARK = "ssfw checkpoint"
 _ARRAY = "<array>"
 _DTYPES = ("<f8", "<i8", "<u8")
@@ -26,20 +27,39 @@ _INTERVAL_OVER_WRITE = 50
 
 
 class Checkpoint:
-    """Named states of one run. `question` holds all that the run's numbers depend on."""
+    """Named states of one run.
 
-    def __init__(self, path: str | os.PathLike[str], question: Mapping[str, Any]) -> None:
+    Its `version` is also the edition of the defaults that the run began with, and keeps.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError("--checkpoint takes the name of a file")
         check_writable(path)
         self._path = path
-        self._digests = {key: _digest(value) for key, value in question.items()}
+        self._digests: dict[str, str] = {}
         self._states: dict[str, Any] = {}
         self._next_write = 0.0
         self.seed: int | None = None
+        self.version = VERSION
         if os.path.exists(path) and os.path.getsize(path):
             with located(f"--checkpoint {os.fspath(path)}"):
                 self._read()
+
+    def use_question(self, question: Mapping[str, Any]) -> None:
+        """`question` holds all that the run's numbers depend on."""
+        digests = {key: _digest(value) for key, value in question.items()}
+        stored = self._digests or digests
+        with located(f"--checkpoint {os.fspath(self._path)}"):
+            if other := [key for key in stored if stored[key] != digests.get(key)]:
+                raise InputError(
+                    f"it belongs to a run with another {', '.join(other)}; name another file"
+                )
+            if other := sorted(digests.keys() - stored.keys()):
+                raise InputError(
+                    f"it belongs to a run with no {', '.join(other)}; name another file"
+                )
+        self._digests = digests
 
     def use_seed(self, seed: int) -> None:
         if self.seed not in (None, seed):
@@ -55,6 +75,10 @@ class Checkpoint:
     def get(self, name: str) -> Any:
         return _copied(self._states.get(name))
 
+    def under(self, place: str) -> list[tuple[str, Any]]:
+        """The states whose names begin with `place`, by the rest of their names."""
+        return [(n.removeprefix(place), s) for n, s in self._states.items() if n.startswith(place)]
+
     def put(self, name: str, state: Any) -> None:
         self._states[name] = _copied(state)
         if self.due:
@@ -69,7 +93,12 @@ class Checkpoint:
             size += len(arrays[-1])
             return {_ARRAY: [dtype, array.shape, size - len(arrays[-1])]}
 
-        head = {"format": _MARK, "version": VERSION, "seed": self.seed, "question": self._digests}
+        head = {
+            "format": _MARK,
+            "version": self.version,
+            "seed": self.seed,
+            "question": self._digests,
+        }
         text = json.dumps({**head, "states": self._states}, default=place)
         with atomic_write(self._path) as file, zipfile.ZipFile(file, "w") as archive:
             archive.writestr("state.json", text)
@@ -89,21 +118,15 @@ class Checkpoint:
             if document["format"] != _MARK:
                 raise ValueError("it is of another format")
             version = document["version"]
-            if version == VERSION:
-                stored, self.seed = dict(document["question"]), int(document["seed"])
-                self._states = dict(document["states"])
+            if known := version in range(1, VERSION + 1):
+                self._digests, self.seed = dict(document["question"]), int(document["seed"])
+                self._states, self.version = dict(document["states"]), int(version)
         except Exception as error:  # zipfile has many ways to fail on a damaged file
             raise InputError(
                 f"it is no checkpoint, or is damaged ({error}); it is left as it is"
             ) from None
-        if version != VERSION:
-            raise InputError(f"its version is {version!r}, and this ssfw reads {VERSION}")
-        if other := [key for key in stored if stored[key] != self._digests.get(key)]:
-            raise InputError(
-                f"it belongs to a run with another {', '.join(other)}; name another file"
-            )
-        if other := sorted(self._digests.keys() - stored.keys()):
-            raise InputError(f"it belongs to a run with no {', '.join(other)}; name another file")
+        if not known:
+            raise InputError(f"its version is {version!r}, and this ssfw reads 1 to {VERSION}")
 
 
 def _digest(value: Any) -> str:

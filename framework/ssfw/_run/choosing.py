@@ -72,7 +72,7 @@ def _all(kind: str, question: Question) -> Iterator[Method | Skip]:
             entry.record.models or [question.model.kind]
         ):
             continue  # each kind of model has its own, and the others are no news
-        elif getattr(entry.record, "delegates", False):
+        elif getattr(entry.record, "delegates", False) or entry.record.since > question.edition:
             continue
         elif not entry.record.tasks or question.task in entry.record.tasks:
             for choice in variants(entry.record):

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeVar
 
 from ssfw._engine.batch import Batch
@@ -15,6 +16,7 @@ from ssfw._errors import RunError
 from ssfw._registry.methods import Method
 from ssfw._run.budget import Budget
 from ssfw._run.checkpoint import Checkpoint
+from ssfw._run.course import Course
 from ssfw._run.errands import Errands
 from ssfw._run.jobs import Draws, Job
 from ssfw._run.moments import Average
@@ -24,6 +26,15 @@ from ssfw._run.workers import Work, workers
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+NO_BATCH = "no batch of paths ended within the time limit; raise --max-seconds"
+
+
+@dataclass(frozen=True, order=True)
+class Pace:
+    """A path got to the model's time `reached` in so many seconds."""
+
+    reached: float = 0.0
+    seconds: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,11 @@ class Surroundings:
     settle: Callable[[Question], Question] = lambda question: question
     """Fills in the span of a steady-state question."""
     watch: Callable[[float], None] = lambda work: None
+    forecast: Callable[[float | None], None] = lambda seconds: None
+    """Is told how long the tolerance will take."""
+    waived: frozenset[str] = frozenset()
+    """The parameters that need not reach the tolerance."""
+    prepared: dict[Hashable, Any] = field(default_factory=dict)
 
     def inside(self, name: object, **changes: Any) -> Surroundings:
         return replace(self, place=f"{self.place}/{name}", **changes)
@@ -65,6 +81,8 @@ class Context:
         self._allowed = seconds
         self._around = around
         self._parts = 0
+        self._width = method.width
+        self._pace = Pace()
 
     def __getstate__(self) -> dict[str, Any]:
         """A job that is sent away may hold its context, but has no use for the run around it."""
@@ -102,7 +120,12 @@ class Context:
     def average_each(self, jobs: Sequence[Job], share: float = 1.0) -> list[Average | RunError]:
         """Average several jobs within `share` of the time left. Each has its own tolerance."""
         checkpoint = self._around.checkpoint if all(job.saved for job in jobs) else None
-        sampling = Sampling(jobs, self.budget, self._origin(), saving=bool(checkpoint))
+        course = partial(
+            Course, saving=bool(checkpoint), width=self._width, waived=self._around.waived
+        )
+        courses = [course(job, self.budget, self._origin()) for job in jobs[:1]]
+        courses += [course(job, self.budget, self._origin(), leader=courses[0]) for job in jobs[1:]]
+        sampling = Sampling(courses)
         if checkpoint:
             self._run_saved(sampling, checkpoint, [[job.samples, job.unit] for job in jobs], share)
         else:
@@ -127,6 +150,30 @@ class Context:
     ) -> list[Outcome]:
         """As `each`, for chains and long runs. `work` and the items may go to other machines."""
         return self._errands(work, [(item,) for item in items], share, self._around.executor)
+
+    def once(self, key: Hashable, prepare: Callable[[], Outcome]) -> Outcome:
+        """What `prepare` gives, kept for the other runs that the same method delegates.
+
+        None is not kept. The key must tell apart all that the outcome depends on, but the seed.
+        """
+        if self._around.prepared.get(key) is None:
+            self._around.prepared[key] = prepare()
+        return self._around.prepared[key]  # type: ignore[no-any-return]
+
+    def nothing_drawn(self) -> Average:
+        """An average of no samples, with the reason: Ctrl-C or the time limit."""
+        return self._cut_short(Average())
+
+    def begun(self) -> list[tuple[str, str, float]]:
+        """The delegated runs in the checkpoint: each one's `part`, method and work so far."""
+        work: dict[tuple[str, str], float] = {}
+        checkpoint = self._around.checkpoint
+        for name, saved in checkpoint.under(f"{self._around.place}/") if checkpoint else ():
+            part, _, rest = name.partition("/")
+            key = part, rest.rpartition("/")[0]
+            for job in filter(None, saved.get("jobs", ())):
+                work[key] = work.get(key, 0.0) + job["totals"]["work"]
+        return [(*key, amount) for key, amount in work.items()]
 
     def remember(self, name: str, state: Callable[[], Any]) -> None:
         """Keep numbers, text and arrays, in lists and dictionaries, if there is a checkpoint."""
@@ -168,12 +215,22 @@ class Context:
         executor: Executor | None,
         progress: Callable[[float, int], None] | None = None,
     ) -> None:
+        began = time.perf_counter()
+
+        def report(fraction: float, events: int) -> None:
+            if isinstance(task, Sampling):
+                self._around.forecast(task.seconds_to_tolerance(time.perf_counter() - began))
+            (progress or self._around.progress)(fraction, events)
+
         try:
             if not self.interrupted:
                 with self.timed(), workers(executor, self.budget.workers, seconds) as pool:
-                    task.run(pool, seconds, progress or self._around.progress)
+                    task.run(pool, seconds, report)
         except KeyboardInterrupt:
             self.interrupted = True
+        self._around.forecast(None)
+        if task.first_tally.reached > self._pace.reached:
+            self._pace = Pace(task.first_tally.reached, time.perf_counter() - began)
 
     def _run_saved(
         self, sampling: Sampling, checkpoint: Checkpoint, sizes: list[Any], share: float
@@ -202,7 +259,7 @@ class Context:
         if self.interrupted:
             warning = "Ctrl-C ended the run early"
         elif not average.samples:
-            warning = "no batch of paths ended within the time limit; raise --max-seconds"
+            warning = NO_BATCH
         elif self.budget.sample_limit or self.budget.has_tolerance:
             warning = f"the time limit of {self._allowed:.3g} s ended the run; see --max-seconds"
         else:

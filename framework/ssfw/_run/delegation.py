@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from ssfw._errors import Declined
@@ -35,15 +35,20 @@ def delegate(
     share: float = 1.0,
     pilot: bool = False,
     watch: Callable[[float], None] = lambda work: None,
+    waived: Iterable[str] = (),
+    part: str | None = None,
 ) -> Delegated:
     """Run `method` within `share` of the time left.
 
-    A `pilot` has random numbers of its own. `watch` sees a solver's work as it grows.
+    A `pilot` has random numbers of its own, and stays out of checkpoints. `watch` sees the work
+    whenever the method charges it. The tolerance does not apply to the `waived` parameters.
+    A checkpoint keeps the run under `part`: by default its number among the delegated runs.
     """
     assert isinstance(method.record, Estimator)
-    around = context._part(watch=watch).inside(method.label)
+    around = context._around.inside(part) if part else context._part()
+    around = around.inside(method.label, watch=watch, waived=frozenset(waived))
     if pilot:
-        around = replace(around, stream=(*around.stream, _PILOT_STREAM))
+        around = replace(around, stream=(*around.stream, _PILOT_STREAM), checkpoint=None)
     inner = Context(method, budget or context.budget, share * context.seconds_left, around)
     asked = around.settle(question) if method.record.sampled else question
     given: list[Row | Skip] = []
@@ -57,6 +62,7 @@ def delegate(
         context.seconds = max(before + inner.seconds, context.seconds)
         context.events += inner.events
         context.work += inner.work
+        context._pace = max(context._pace, inner._pace)
         context.interrupted |= inner.interrupted
     rows = [
         replace(row, method=method.label, options={**method.resolved(), **row.options})

@@ -8,7 +8,8 @@ from contextlib import ExitStack
 from dataclasses import asdict, replace
 from typing import Any, TypedDict
 
-from ssfw._errors import Declined, InputError, Interrupted, located, quote, unknown
+from ssfw._engine.compiler import while_compiling
+from ssfw._errors import Declined, InputError, Interrupted, RunError, located, quote, unknown
 from ssfw._model.base import Model
 from ssfw._model.loading import load
 from ssfw._output.progress import ProgressBar
@@ -41,6 +42,7 @@ class RunOptions(TypedDict, total=False):
     samples: int | None
     rtol: float | None
     atol: float | None
+    etol: float | None
     max_seconds: float | None
     max_events: int | None
     workers: int | None
@@ -52,7 +54,7 @@ class RunOptions(TypedDict, total=False):
     executor: Any
 
 
-_BUDGET_KEYS = ("samples", "rtol", "atol", "max_seconds", "max_events", "workers")
+_BUDGET_KEYS = ("samples", "rtol", "atol", "etol", "max_seconds", "max_events", "workers")
 # A run may be resumed with others of these.
 _INCIDENTAL = ("source", "sha256", "data", "workers", "max_seconds", "max_events")
 
@@ -79,7 +81,12 @@ class Plan:
         self._model = _prepare(source, options)
         self._budget = {key: options.get(key) for key in _BUDGET_KEYS}
         self._sweep = read_sweep(options.get("sweep"))
+        path = options.get("checkpoint")
+        self._checkpoint = None if path is None else Checkpoint(path)
+        ask = _in_edition(ask, self._checkpoint.version) if self._checkpoint else ask
         self._question = ask(self._model, time if listed(time) else self._sweep.get("time"))
+        if options.get("etol") is not None and not self._question.wrt:
+            raise InputError("--etol bounds elasticities, so it needs derivatives; try --rtol")
         methods, _ = choose(kinds, options.get("method"), self._question)
         offered = dict.fromkeys(name for method in methods for name in method.resolved())
         grid = points(self._sweep, self._model, offered, sweepable)
@@ -113,9 +120,10 @@ class Plan:
         return Comparison(question, budget, list(methods.values()), skipped, point.label)
 
     def run(self, answer: Answer) -> Result:
-        options, checkpoint = self._options, self._checkpoint()
+        options, checkpoint = self._options, self._checkpoint
         seed = read_seed(options.get("seed"), options.get("rng"))
         if checkpoint:
+            checkpoint.use_question(self._identity())
             if options.get("seed") is None and checkpoint.seed is not None:
                 seed = checkpoint.seed
             checkpoint.use_seed(seed)
@@ -126,7 +134,10 @@ class Plan:
             bar = stack.enter_context(ProgressBar(visible=options.get("progress", False)))
             if checkpoint:
                 stack.callback(checkpoint.write)
-            around = Surroundings(progress=bar.update, executor=executor, checkpoint=checkpoint)
+            stack.callback(while_compiling.reset, while_compiling.set(bar.compiling))
+            around = Surroundings(
+                progress=bar.update, forecast=bar.forecast, executor=executor, checkpoint=checkpoint
+            )
             for index, (comparison, own) in enumerate(
                 zip(self.comparisons, self._seeds, strict=True)
             ):
@@ -145,15 +156,16 @@ class Plan:
             interrupted=any(each.interrupted for each in self.comparisons),
         )
         if not result.results and not result.interrupted:
+            for comparison in self.comparisons:
+                if comparison.too_slow:
+                    raise RunError(comparison.too_slow)
             raise Declined("; ".join(map(str, result.skipped)) or "no method gave a result")
         return result
 
-    def _checkpoint(self) -> Checkpoint | None:
-        if (path := self._options.get("checkpoint")) is None:
-            return None
+    def _identity(self) -> dict[str, Any]:
         asked = {key: value for key, value in self._as_data().items() if key not in _INCIDENTAL}
         asked |= {"task": self._question.task, "model": self._model._structure()}
-        return Checkpoint(path, {key: value for key, value in asked.items() if value is not None})
+        return {key: value for key, value in asked.items() if value is not None}
 
     def _skipped(self) -> Iterable[Skip]:
         """A reason that holds at every point is given once."""
@@ -182,6 +194,10 @@ class Plan:
             "method": list(dict.fromkeys(m.label for c in self.comparisons for m in c.methods)),
             **asdict(read_budget(**self._budget)),
         }
+
+
+def _in_edition(ask: Ask, edition: int) -> Ask:
+    return lambda *given, **named: replace(ask(*given, **named), edition=edition)
 
 
 def finish(result: Result) -> Result:

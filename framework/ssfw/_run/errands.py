@@ -20,6 +20,7 @@ class Errands:
         self._work, self._arguments, self._origin = work, arguments, origin
         self.outcomes: list[Any] = []
         self.tallies: list[Tally] = []
+        self.first_tally = Tally()
 
     def run(self, workers: Workers, seconds: float, progress: Callable[[float, int], None]) -> None:
         began, count = time.perf_counter(), len(self._arguments)
@@ -28,7 +29,8 @@ class Errands:
             while len(self.outcomes) < count and (spent := time.perf_counter() - began) < seconds:
                 done = len(self.outcomes)
                 for index in range(done + len(pending), min(done + workers.room, count)):
-                    batch = replace(self._origin, first=index, count=1, tally=Tally())
+                    tally = Tally() if index else self.first_tally
+                    batch = replace(self._origin, first=index, count=1, tally=tally)
                     future = workers.submit(self._work, batch, *self._arguments[index])
                     pending.append((batch, future))
                 tallies = [*self.tallies, *(batch.tally for batch, _ in pending)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,11 @@ class Job:
     A tolerance cannot stop it before `least_samples`. `unit` is what a value of 1 stands for.
     `half_width` gives that of an interval other than Student's, once Student's is narrow enough.
     A job that is not `saved` stays out of checkpoints, and is run again on resuming.
+
+    With `smallest_batch`, paths that prove long are drawn in batches as small as that, in
+    place of `grain`. A job of derivatives, [parameter, quantity, time] or [quantity, time],
+    gives its parameters' values in `wrt` and the quantities in the extra `level`, so that it
+    can stop at a tolerance on the elasticities.
     """
 
     draw: Callable[[Batch], Array | Draws]
@@ -56,6 +61,8 @@ class Job:
     unit: float = 1.0
     half_width: Callable[[Average], float] | None = None
     saved: bool = True
+    smallest_batch: int | None = None
+    wrt: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -85,6 +92,10 @@ class Totals:
         extras = {name: Moments(**moments) for name, moments in state["extras"].items()}
         warnings = tuple(state["warnings"])
         return cls(Moments(**state["values"]), extras, state["events"], state["work"], warnings)
+
+    def average(self) -> Average:
+        extras = {name: moments.average() for name, moments in self.extras.items()}
+        return replace(self.values.average(), extras=extras, warnings=self.warnings)
 
 
 def total(

@@ -52,9 +52,10 @@ class Moments:
     def average(self) -> Average:
         with np.errstate(all="ignore"):
             offset = self.sums[0] / self.count
-            _, second, _, fourth = self._about(offset)
+            _, second, third, fourth = self._about(offset)
             sd = np.sqrt(np.maximum(second, 0) / (self.count - 1))
-            return Average(self.count, self.shift + offset, sd, second * (second / fourth))
+            effective, skewness = second * (second / fourth), third / second / sd
+            return Average(self.count, self.shift + offset, sd, effective, skewness=skewness)
 
     def _about(self, offset: Array) -> list[Array]:
         """The sums for a shift that is larger by `offset`."""
@@ -87,6 +88,7 @@ class Average:
     effective: Any = math.nan
     extras: Mapping[str, Average] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    skewness: Any = math.nan
 
     @property
     def stderr(self) -> Any:
@@ -104,9 +106,9 @@ class Average:
     def __getitem__(self, index: Any) -> Average:
         if not self.samples:
             return self
-        return replace(
-            self, mean=self.mean[index], sd=self.sd[index], effective=self.effective[index]
-        )
+        skewness = np.broadcast_to(self.skewness, np.shape(self.mean))[index]
+        mean, sd, effective = self.mean[index], self.sd[index], self.effective[index]
+        return replace(self, mean=mean, sd=sd, effective=effective, skewness=skewness)
 
 
 @lru_cache(maxsize=256)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +14,12 @@ from numpy.typing import NDArray
 from ssfw._engine.paths import Array
 from ssfw._errors import InputError, RunError, located, quote
 from ssfw._model.base import Model
+from ssfw._model.causes import able_to_fire, direct_causes, upstream
+from ssfw._model.reactions import ReactionModel
 from ssfw._model.symbolic import TIME, Expr
+from ssfw._model.timetable import events_by
 from ssfw._registry.methods import read_number, split_list
+from ssfw._registry.records import EDITION
 
 MAX_ROWS = 200_000
 
@@ -49,6 +54,8 @@ class Question:
     mode: str = "point"
     burn_in: float | None = None
     relaxation: Relaxation | None = None
+    edition: int = EDITION
+    """Of the defaults. It is older than the present one in a run resumed from an old checkpoint."""
 
     def __post_init__(self) -> None:
         if self.mode != "point":
@@ -83,12 +90,18 @@ class Question:
 
     def relevant_variables(self) -> list[str]:
         """The variables that can affect a quantity. They are a Markov process by themselves."""
-        relevant = frozenset().union(*self._influences.values())
+        relevant = frozenset().union(*map(self.model.influences, self.observables.values()))
         return [name for name in self.model.variables if name in relevant]
 
     @cached_property
     def _influences(self) -> dict[str, frozenset[str]]:
-        return {name: self.model.influences(value) for name, value in self.observables.items()}
+        model = self.model
+        if not isinstance(model, ReactionModel):
+            return {name: model.influences(value) for name, value in self.observables.items()}
+        end = math.inf if self.mode == "steady-state" else max(self.times, default=math.inf)
+        events = events_by(model, end)
+        causes = direct_causes(model, able_to_fire(model, model.channels, events), events)
+        return {name: upstream(value, causes) for name, value in self.observables.items()}
 
     def affects(self, parameter: str, quantity: str) -> bool:
         """False if the model's structure makes this derivative exactly 0."""

@@ -8,14 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssfw._output.rows import Row
+from ssfw._output.rows import UNAFFECTED, Row
 from ssfw._run.moments import MIN_EFFECTIVE_SAMPLES, Average
 from ssfw._run.question import Question
+from ssfw._run.stopping import elasticity_half_width
 
 _ALL_EQUAL = (
     "every sample had the same value, so the error bar of 0 says nothing of outcomes "
     "rarer than about 3 in {samples:,}"
 )
+_OF_ONE_PARAMETER = ("bias", "bias_stderr", "gain")
 _FEW = "few samples carry the variance, so the interval may be too narrow; take more samples"
 
 
@@ -29,7 +31,7 @@ def _cells(question: Question, average: Average, wrt: str | None) -> Iterator[tu
             warnings = average.warnings
             if sd == 0 and not is_sure:
                 warnings += (_ALL_EQUAL.format(samples=average.samples),)
-            elif effective < MIN_EFFECTIVE_SAMPLES:
+            elif average.samples == 1 or effective < MIN_EFFECTIVE_SAMPLES:
                 warnings += (_FEW,)
             row = Row(
                 quantity=quantity,
@@ -59,9 +61,29 @@ def derivative_rows(
     """
     shape = (len(question.observables), len(question.times))
     levels = np.broadcast_to(level.mean if level else math.nan, shape).ravel().tolist()
-    for (row, _), mean in zip(_cells(question, average, wrt), levels, strict=True):
-        if not question.affects(wrt, row.quantity):
-            note = "exactly 0, as nothing in the model leads from the parameter to the quantity"
-            row = replace(row, estimate=0.0, stderr=0.0, ci=(0.0, 0.0), warnings=(note,))
-        elasticity = question.model.parameters[wrt] * row.estimate / mean if mean else math.nan
-        yield replace(row, details={"elasticity": elasticity, "mean": mean})
+    value = question.model.parameters[wrt]
+    widths = elasticity_half_width(value, average, level) if level and level.samples else math.nan
+    cells = zip(
+        _cells(question, average, wrt), levels, np.broadcast_to(widths, shape).flat, strict=True
+    )
+    for (row, _), mean, width in cells:
+        elasticity = value * row.estimate / mean if mean else math.nan
+        width = float(width) if mean else math.nan
+        details = {"elasticity": elasticity, "elasticity_half_width": width, "mean": mean}
+        row = replace(row, details=details)
+        yield row if question.affects(wrt, row.quantity) else unaffected(row, wrt)
+
+
+def unaffected(row: Row, wrt: str) -> Row:
+    """The derivative in a parameter that cannot matter, from another row of that quantity."""
+    zero = 0.0 if row.details.get("mean") else math.nan
+    kept = {key: value for key, value in row.details.items() if key not in _OF_ONE_PARAMETER}
+    return replace(
+        row,
+        wrt=wrt,
+        estimate=0.0,
+        stderr=0.0,
+        ci=(0.0, 0.0),
+        details={**kept, "elasticity": zero, "elasticity_half_width": zero, "unaffected": True},
+        warnings=(UNAFFECTED,) * bool(row.samples),
+    )

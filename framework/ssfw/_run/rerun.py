@@ -15,7 +15,8 @@ from ssfw._output.result import Result
 
 _AS_THEY_ARE = (
     "of", "time", "wrt", "average", "steady_state", "burn_in", "reach", "before", "prior", "noise",
-    "observe", "fix", "sweep", "method", "samples", "rtol", "atol", "max_seconds", "max_events",
+    "observe", "fix", "sweep", "method", "samples", "rtol", "atol", "etol", "max_seconds",
+    "max_events",
 )  # fmt: skip
 
 

@@ -9,16 +9,19 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ssfw._errors import Declined, RunError, SsfwError, describe
+from ssfw._output.layout import significant
 from ssfw._output.progress import ProgressBar
-from ssfw._output.rows import Row, Skip
+from ssfw._output.rows import Row, Skip, elasticity_width
 from ssfw._registry.methods import Method
 from ssfw._registry.records import Estimator, Variance
 from ssfw._run import steady
 from ssfw._run.budget import Budget
-from ssfw._run.context import Context, Surroundings
+from ssfw._run.context import NO_BATCH, Context, Pace, Surroundings
 from ssfw._run.question import Question
+from ssfw._run.reporting import unaffected
 
 Answer = Callable[[Method, Question, Context], Iterable[Row | Skip]]
+_ENOUGH_PATHS = 20  # one after another, for a first estimate
 
 
 @dataclass
@@ -32,6 +35,8 @@ class Comparison:
     sweep: Mapping[str, Any] = field(default_factory=dict)
     rows: list[Row] = field(default_factory=list)
     interrupted: bool = False
+    too_slow: str | None = None
+    """Why a method gave nothing, if the time limit came before its first paths had ended."""
     _settled: Question | None = None
     _spent: float = 0.0
 
@@ -57,7 +62,7 @@ class Comparison:
                 self.skipped.append(Skip(method=method.label, reason="Ctrl-C came before its turn"))
                 continue
             seconds = self.budget.seconds_for(len(self.methods) - index, self._spent)
-            own = around.inside(method.label, settle=settle)
+            own = around.inside(method.label, settle=settle, prepared={})
             context = Context(method, self.budget, seconds, own)
             self._run_one(answer, method, question, context)
             self._spent += context.seconds
@@ -70,7 +75,7 @@ class Comparison:
         given: list[Row | Skip] = []
         began = time.perf_counter()
         try:
-            given.extend(answer(method, question, context))
+            given.extend(answer(method, _without_idle_parameters(question), context))
         except KeyboardInterrupt:
             context.interrupted = True
             given.append(Skip(reason="Ctrl-C ended it"))
@@ -85,7 +90,7 @@ class Comparison:
         self.interrupted = context.interrupted
         seconds = context.seconds or time.perf_counter() - began
         options = method.resolved()
-        for item in given:
+        for item in _with_idle_parameters(self._with_numbers(given, question, context), question):
             if isinstance(item, Skip):
                 self.skipped.append(replace(item, method=method.label))
                 continue
@@ -105,6 +110,63 @@ class Comparison:
                 ),
             )
             self.rows.append(row)
+
+    def _with_numbers(
+        self, given: list[Row | Skip], question: Question, context: Context
+    ) -> list[Row | Skip]:
+        """A row that no path ended for becomes a reason."""
+        empty = [
+            item
+            for item in given
+            if isinstance(item, Row) and NO_BATCH in item.warnings and type(question) is Question
+        ]
+        if not empty:
+            return given
+        horizon = max(row.time or row.details.get("horizon", 0.0) for row in empty)
+        self.too_slow = _too_slow(context._pace, horizon, context.seconds)
+        rest = [item for item in given if not any(item is row for row in empty)]
+        some = any(isinstance(item, Row) for item in rest)
+        names = dict.fromkeys(row.wrt if some else None for row in empty)
+        return [*rest, *(Skip(wrt=name, reason=self.too_slow) for name in names)]
+
+
+def _too_slow(pace: Pace, horizon: float, seconds: float) -> str:
+    cause = f"too few paths ended within the time limit of {significant(seconds, 2)} s"
+    if not 0 < pace.reached <= horizon:
+        return f"{cause}. Raise --max-seconds, or shorten --time"
+    whole = pace.seconds * horizon / pace.reached
+    shorter = horizon * seconds / (_ENOUGH_PATHS * whole)
+    return (
+        f"{cause}. One takes about {significant(whole, 2)} s: it reached time {pace.reached:.3g} "
+        f"of {horizon:g} in {significant(pace.seconds, 2)} s. Try --max-seconds "
+        f"{significant(max(_ENOUGH_PATHS * whole, 2 * seconds), 1)}, or --time "
+        f"{min(shorter, horizon / 2):.1g}"
+    )
+
+
+def _idle_parameters(question: Question) -> list[str]:
+    """Those that can affect no quantity, so that no method need spend time on them."""
+    idle = [
+        n for n in question.wrt if not any(question.affects(n, q) for q in question.observables)
+    ]
+    # The first edition sampled them, and its checkpoints hold their totals.
+    return idle if len(idle) < len(question.wrt) and question.edition > 1 else []
+
+
+def _without_idle_parameters(question: Question) -> Question:
+    idle = _idle_parameters(question)
+    return (
+        replace(question, wrt=tuple(n for n in question.wrt if n not in idle)) if idle else question
+    )
+
+
+def _with_idle_parameters(given: list[Row | Skip], question: Question) -> list[Row | Skip]:
+    if not (idle := _idle_parameters(question)):
+        return given
+    models = {(item.quantity, item.time): item for item in given if isinstance(item, Row)}
+    zeros = [unaffected(row, name) for name in idle for row in models.values()]
+    places = {name: place for place, name in enumerate(question.wrt)}
+    return sorted([*given, *zeros], key=lambda item: places.get(item.wrt or "", 0))
 
 
 def _samples(method: Method) -> bool:
@@ -126,8 +188,10 @@ def _with_errors(rows: list[Row], solvers: list[str]) -> list[Row]:
 def _missed_tolerance(row: Row, budget: Budget) -> list[str]:
     if math.isnan(row.stderr) or row.draws is not None:  # a bound, or a credible interval
         return []
+    if budget.etol and not elasticity_width(row) > budget.etol:
+        return []
     if budget.has_tolerance and (row.ci[1] - row.ci[0]) / 2 > budget.tolerance(row.estimate):
-        near_zero = row.ci[0] <= 0 <= row.ci[1] and budget.atol is None
+        near_zero = row.ci[0] <= 0 <= row.ci[1] and budget.atol is None and not budget.etol
         hint = "; the value may be 0, which only --atol can settle" if near_zero else ""
         return [f"the tolerance was not reached{hint}"]
     return []

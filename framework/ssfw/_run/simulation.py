@@ -36,7 +36,8 @@ def average_paths(
     def draw(batch: Batch) -> Array:
         return question.require_finite(sampler(model.parameters, batch))
 
-    return mean_rows(question, context.average(Job(draw, certain=question.certain(), keep=keep)))
+    job = Job(draw, certain=question.certain(), keep=keep, smallest_batch=1)
+    return mean_rows(question, context.average(job))
 
 
 def sample_paths(

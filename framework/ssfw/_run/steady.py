@@ -40,7 +40,7 @@ def settle(question: Question, budget: Budget, around: Surroundings) -> tuple[Qu
 def _relative_precision(budget: Budget) -> float:
     """About the smallest relative error that this budget could reach."""
     by_samples = budget.sample_limit**-0.5 if budget.sample_limit else 0.0
-    return min(max(by_samples, (budget.rtol or 0.0) / 2) or 1e-3, 0.01)
+    return min(max(by_samples, (budget.rtol or budget.etol or 0.0) / 2) or 1e-3, 0.01)
 
 
 def _burn_in(relaxation: Relaxation) -> float:

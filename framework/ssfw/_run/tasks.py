@@ -100,8 +100,8 @@ def sensitivity(
         burn_in: where an average begins; by default 0.
         **options: `method` (a name such as "fd:coupling=crp", a record, a list of them, or
             "all"); `set` and `fix` (change the model); `sweep` (names with lists of values);
-            `samples`, `rtol`, `atol`, `max_seconds` and `max_events` (the budget); `seed`
-            or `rng`; `workers`; `progress` (a bar on standard error); `scale` (see `load`);
+            `samples`, `rtol`, `atol`, `etol`, `max_seconds` and `max_events` (the budget);
+            `seed` or `rng`; `workers`; `progress` (a bar on standard error); `scale` (see `load`);
             `checkpoint` (a file to save to and resume from); `scheduler` (Dask's address) or
             `executor` (any of `concurrent.futures`, or a Dask client).
 

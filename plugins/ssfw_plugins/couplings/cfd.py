@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ssfw import sdk
 from ssfw_plugins.citations import ANDERSON_2012
-from ssfw_plugins.simulators._size import suits_lanes
+from ssfw_plugins.simulators._size import LANE_WIDTH, lanes_decline, suits_lanes
 
 
 def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PairSampler:
@@ -26,7 +26,8 @@ def ssfw_coupling() -> sdk.Coupling:
         citation=f"{ANDERSON_2012}, equation 7",
         models=("reactions",),
         priority=30,
-        declines=lambda question, _: sdk.LaneKernel.declines(question.model),
+        declines=lanes_decline,
+        width=LANE_WIDTH,
         resumes=True,
         suits=suits_lanes,
         build=build,

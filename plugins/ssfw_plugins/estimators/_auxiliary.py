@@ -113,6 +113,8 @@ def _job(question: sdk.Question, options: sdk.Options, name: str) -> sdk.Job:
         certain=question.certain(name),
         tolerated=(_Undefined,),
         largest_batch=_BATCH_NUMBERS // numbers,
+        smallest_batch=1,
+        wrt={name: parameters[name]},
     )
 
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
+import sympy
 
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.estimators._score import flaw, obstacle, score
 
 CENTRING_GROUP = 128
+_SMALLEST_GROUP = 4  # for long paths
 Scores = Mapping[str, sdk.Accumulator]
 Draw = Callable[[sdk.Batch], sdk.Draws]
 """Returns [parameter, quantity, time, path], with the extras `level` and `score`."""
@@ -19,8 +21,8 @@ Draw = Callable[[sdk.Batch], sdk.Draws]
 def centre(values: sdk.Array) -> sdk.Array:
     """Each path's value, less the mean of the other paths in its group.
 
-    That mean is independent of the path's own score, so centring adds no bias. It adds under
-    1% to the variance, and needs neither a pilot nor a second pass.
+    That mean is independent of the path's own score, so centring adds no bias. In whole groups it
+    adds under 1% to the variance, and needs neither a pilot nor a second pass.
     """
     count = values.shape[-1]
     starts = np.arange(max(count // CENTRING_GROUP, 1)) * CENTRING_GROUP
@@ -55,18 +57,24 @@ def estimate(
             return sdk.Draws(drawn.values[usable], drawn.extras)
 
         certain = np.array([question.certain(question.wrt[index]) for index in usable])
-        average = context.average(sdk.Job(draw_usable, grain=CENTRING_GROUP, certain=certain))
+        values = {question.wrt[index]: model.parameters[question.wrt[index]] for index in usable}
+        average = context.average(
+            sdk.Job(
+                draw_usable, CENTRING_GROUP, certain, smallest_batch=_SMALLEST_GROUP, wrt=values
+            )
+        )
     for index, name in enumerate(question.wrt):
         if not (reason := reasons[name]):
             own = average[usable.index(index)]
-            reason = flaw(average.extra("score")[index]) or _kink(own)
+            reason = flaw(average.extra("score")[index]) or kink(own)
         if reason:
             yield ssfw.Skip(wrt=name, reason=reason)
         else:
             yield from sdk.derivative_rows(question, name, own, average.extra("level"))
 
 
-def _kink(average: sdk.Average) -> str | None:
+def kink(average: sdk.Average) -> str | None:
+    """The reason to skip a parameter whose samples were not all finite."""
     if average.samples and not np.isfinite(average.mean).all():
         return "a quantity has no derivative in it on some paths; use fd"
     return None
@@ -82,14 +90,19 @@ def explicit_slopes(question: sdk.Question) -> dict[tuple[int, int], sdk.Expr]:
     }
 
 
+def _mean_over_hold(score: sdk.Accumulator) -> sdk.Expr:
+    """What is added at some phase of a hold counts for the rest of it: on average, for half."""
+    rest = 1 - sdk.PHASE if sympy.sympify(score.hold).has(sdk.PHASE) else sympy.S.Half
+    return score.symbol + score.hold * rest
+
+
 def weighted(
     question: sdk.Question, context: sdk.Context, scores: Scores, *, centred: bool, inside: bool
 ) -> Draw:
     """The quantity times the score at the end, or with `inside` the time average of f Z."""
     measure, explicit = sdk.Measure(question), explicit_slopes(question)
     observables = [*question.observables.values()]
-    # Between jumps the score is linear in time, so its mean over a hold is exact.
-    midway = [each.symbol + each.hold / 2 for each in scores.values()] if inside else []
+    midway = [*map(_mean_over_hold, scores.values())] if inside else []
     groups = [
         [measure.of(quantity) for quantity in observables],
         [measure.of(slope) for slope in explicit.values()],

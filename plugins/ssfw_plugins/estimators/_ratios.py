@@ -16,10 +16,15 @@ MAX_INTEGRALS = 400
 
 
 def irregular(question: sdk.Question, options: sdk.Options) -> str | None:
-    """The methods that differentiate the rates need them constant between jumps, and no events."""
+    """For the methods that shift or restart paths: they need constant rates, and no events."""
     assert isinstance(question.model, ssfw.ReactionModel)
     reason = question.model.irregularity()
-    return reason and f"{reason}; use fd"
+    return reason and f"{reason}; use adjoint-lr or fd"
+
+
+def irregular_at_first(question: sdk.Question, options: sdk.Options) -> str | None:
+    """A run of the first edition goes on with the methods that served its model then."""
+    return irregular(question, options) if question.edition == 1 else None
 
 
 def likelihood_ratio(*, centred: bool, inside: bool, **fields: Any) -> sdk.Estimator:
@@ -33,7 +38,7 @@ def likelihood_ratio(*, centred: bool, inside: bool, **fields: Any) -> sdk.Estim
             return f"quantities times parameters are past its limit of {MAX_INTEGRALS}; use clr"
         if inside and options["simulator"].record.scores:
             return "its simulator keeps no integral of the score; use clr"
-        return irregular(question, options)
+        return irregular_at_first(question, options)
 
     return sdk.Estimator(
         options=(SIMULATOR,),

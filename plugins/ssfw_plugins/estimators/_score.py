@@ -7,61 +7,64 @@ Z(t) = sum over firings of (da_j / a_j) - sum over reactions of the integral of 
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import sympy
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins.kinetics import kinetics_of, over_hold, slopes
 
 IN_INITIAL_STATE = "it enters the initial state, and this method sees only the rates; try fd"
-
-
-def _split(channel: sdk.Channel, parameter: sdk.Expr) -> list[tuple[sdk.Expr, sdk.Expr]]:
-    """The factors of the law that hold the parameter, as (base, whole exponent)."""
-    factors = sympy.Mul.make_args(channel.law)
-    return [factor.as_base_exp() for factor in factors if factor.has(parameter)]
+NO_DERIVATIVE = (
+    "a path reached a state where a propensity has no derivative in it, or is 0 with a "
+    "derivative that is not; use fd"
+)
+_JUMPS = ("less", "less_equal", "equal", "not_equal", "floor", "ceil")
 
 
 def score(model: ssfw.ReactionModel, name: str) -> sdk.Accumulator:
     """Z for one parameter. It turns NaN on a path where it is not valid."""
-    parameter = model.symbol(name)
-    state = set(model.symbols(model.variables))
-    fire, drift = {}, []
-    for index, channel in enumerate(model.channels):
-        factors = _split(channel, parameter)
-        if not factors:
-            continue
-        # Factor by factor, so that mass action gives 1 / k and not x / (k x).
-        log_slope = sympy.Add(*(n * base.diff(parameter) / base for base, n in factors))
-        fire[index] = log_slope
-        slope = log_slope * channel.rate
-        if log_slope.free_symbols & state:
-            # Where the parameter could switch a reaction on, the likelihood ratio misses it.
-            can_vanish = any(n > 0 for _, n in factors)
-            change = channel.law.diff(parameter) if can_vanish else sympy.S.Zero
-            if_off = sdk.undefined_if(channel.available, change)
-            slope = sdk.apply("where", channel.rate, slope, if_off)
-        drift.append(slope)
-    return sdk.Accumulator(hold=-sympy.Add(*drift) * sdk.DT, fire=fire)
+    parameter, varying = model.symbol(name), {sdk.TIME, *model.symbols(model.variables)}
+    fire, holds = {}, []
+    for channel in model.channels:
+        if channel.law.has(parameter):
+            own = slopes(channel, sympy.Mul.make_args(channel.law), parameter, varying)
+            fire[channel.index] = own.logarithm
+            holds.append(over_hold(channel, own.propensity) / sdk.DT)
+    return sdk.Accumulator(hold=-sympy.Add(*holds) * sdk.DT, fire=fire)
 
 
-def obstacle(model: ssfw.ReactionModel, name: str, native: Any = None) -> str | None:
+def obstacle(
+    model: ssfw.ReactionModel,
+    name: str,
+    native: Callable[[ssfw.Model, str], str | None] | None = None,
+) -> str | None:
     """Why the score cannot serve this parameter, if that is plain before any path is drawn."""
     if name in model.initial_parameters():
         return IN_INITIAL_STATE
-    if native:
-        return native(model, name)  # type: ignore[no-any-return]
-    parameters = model.symbols(model.parameters)
-    for channel in model.channels:
-        bases = [base for base, _ in _split(channel, model.symbol(name))]
-        constants = [base for base in bases if base.free_symbols <= set(parameters)]
-        if constants and 0 in sdk.vectorize(constants, parameters)(*model.parameters.values()):
+    for key, event in model.events.items():
+        if name in event.inputs():
             return (
+                f"the event {sdk.quote(key)} reads it, and this method sees only the rates; use fd"
+            )
+    return native(model, name) if native else next(_faults_of_laws(model, name), None)
+
+
+def _faults_of_laws(model: ssfw.ReactionModel, name: str) -> Iterator[str]:
+    parameter, kinetics = model.symbol(name), kinetics_of(model)
+    for channel, law in zip(model.channels, kinetics.laws, strict=True):
+        factors = sympy.Mul.make_args(kinetics.constants[law.constant])
+        bases = [each.as_base_exp()[0] for each in factors if each.has(parameter)]
+        if bases and 0 in model.evaluate(bases):
+            yield (
                 f"reaction {sdk.quote(channel.name)} has a rate of 0, so no path shows what it "
                 "would do; use fd"
             )
-    return None
+        # No path is ever at the very time of the jump, where the derivative would show.
+        for call in channel.law.atoms(sympy.Function) if channel.timed else ():
+            if type(call).__name__ in _JUMPS and {parameter, sdk.TIME} <= call.free_symbols:
+                yield f"it sets a time at which reaction {sdk.quote(channel.name)} jumps; use fd"
 
 
 def flaw(scores: sdk.Average) -> str | None:
@@ -69,10 +72,7 @@ def flaw(scores: sdk.Average) -> str | None:
     if not scores.samples:
         return None
     if not math.isfinite(scores.mean):
-        return (
-            "a path reached a state where a propensity has no derivative in it, or is 0 with a "
-            "derivative that is not; use fd"
-        )
+        return NO_DERIVATIVE
     if abs(scores.mean) > 3 * scores.half_width:  # about six standard errors
         return (
             "its reactions fired too rarely in these paths (the score does not average to 0); "

@@ -148,4 +148,5 @@ def _job(
 
     certain = np.array([question.certain(name) for name in names])
     largest = _BATCH_NUMBERS // (len(request.outputs) * times.size)
-    return sdk.Job(draw, certain=certain, largest_batch=largest)
+    values = {name: model.parameters[name] for name in names}
+    return sdk.Job(draw, certain=certain, largest_batch=largest, smallest_batch=1, wrt=values)

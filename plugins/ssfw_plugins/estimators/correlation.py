@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.citations import WANG_2015
-from ssfw_plugins.estimators._ratios import SIMULATOR, irregular
+from ssfw_plugins.estimators._ratios import SIMULATOR, irregular_at_first
 
 if TYPE_CHECKING:
     from ssfw_plugins.estimators._likelihood import Draw, Scores
@@ -94,6 +94,6 @@ def ssfw_estimator() -> sdk.Estimator:
         modes=("steady-state",),
         biased=True,
         priority=15,
-        declines=irregular,
+        declines=irregular_at_first,
         run=run,
     )

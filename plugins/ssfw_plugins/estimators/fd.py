@@ -43,8 +43,14 @@ def _jobs(
 
         # Moving one parameter may break a model that is sound; that must not cost the others.
         tolerated = ssfw.RunError if check_samples else sdk.PropensityError
-        certain = question.certain(name)
-        return sdk.Job(draw, certain=certain, tolerated=(tolerated,), samples=check_samples)
+        return sdk.Job(
+            draw,
+            certain=question.certain(name),
+            tolerated=(tolerated,),
+            samples=check_samples,
+            smallest_batch=1,
+            wrt={name: parameters[name]},
+        )
 
     return job
 
@@ -64,6 +70,10 @@ def _compared(row: ssfw.Row, other: ssfw.Row) -> ssfw.Row:
     return with_bias(row, (other.estimate - row.estimate) / gain, stderr, "take a smaller step")
 
 
+def _check_samples(samples: int) -> int:
+    return max(int(samples * _CHECK_SHARE), min(samples // 4, 32), 2)
+
+
 def run(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssfw.Skip]:
     differences = []
     for name in question.wrt:
@@ -81,9 +91,9 @@ def run(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssf
     if len(failures) == len(outcomes):
         raise failures[0]
     checks = {
-        other: job(other, max(int(outcome.samples * _CHECK_SHARE), 32))
+        other: job(other, _check_samples(outcome.samples))
         for difference, outcome in zip(differences, outcomes, strict=True)
-        if checking and isinstance(outcome, sdk.Average)
+        if checking and isinstance(outcome, sdk.Average) and outcome.samples
         if (other := rescaled(question.model, difference))
     }
     others = {

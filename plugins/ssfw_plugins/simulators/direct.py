@@ -8,7 +8,7 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins.citations import WANG_2015
 from ssfw_plugins.simulators._propensities import jump, rates
-from ssfw_plugins.simulators._size import suits_lanes
+from ssfw_plugins.simulators._size import LANE_WIDTH, lanes_decline, suits_lanes
 
 
 def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
@@ -30,7 +30,9 @@ def ssfw_simulator() -> sdk.Simulator:
         citation=f"{WANG_2015}, Algorithm 1",
         models=("reactions",),
         priority=20,
-        declines=lambda question, _: sdk.LaneKernel.declines(question.model),
+        declines=lanes_decline,
+        width=LANE_WIDTH,
+        totals=True,
         resumes=True,
         suits=suits_lanes,
         stepper=stepper,

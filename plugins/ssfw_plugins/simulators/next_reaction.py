@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ssfw import sdk
 from ssfw_plugins.citations import WANG_2015
-from ssfw_plugins.simulators._size import suits_lanes
+from ssfw_plugins.simulators._size import LANE_WIDTH, lanes_decline, suits_lanes
 
 
 def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
@@ -26,7 +26,9 @@ def ssfw_simulator() -> sdk.Simulator:
         citation=f"{WANG_2015}, Algorithm 2",
         models=("reactions",),
         priority=10,
-        declines=lambda question, _: sdk.LaneKernel.declines(question.model),
+        declines=lanes_decline,
+        width=LANE_WIDTH,
+        totals=True,
         resumes=True,
         suits=suits_lanes,
         build=build,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,6 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins.simulators._propensities import jump, rates
 from ssfw_plugins.simulators._size import suits_lanes
-from ssfw_plugins.simulators._stepped import stepped
 
 MAX_REACTIONS = 1000
 MAX_EVENTS = 100
@@ -51,7 +51,8 @@ def _events(
     return found, first
 
 
-def stepper(model: ssfw.ReactionModel, options: sdk.Options) -> sdk.Stepper:
+def stepper(model: ssfw.ReactionModel, *, tracking: bool = False) -> sdk.Stepper:
+    """With `tracking` it says which channel fired, and ends a step with each window."""
     import sympy
 
     from ssfw_plugins.simulators._intervals import bounds
@@ -67,14 +68,28 @@ def stepper(model: ssfw.ReactionModel, options: sdk.Options) -> sdk.Stepper:
         )
         bounding = {"lines": code.take_lines(), "low": low, "high": high}
     events, size = _events(model, code, len(model.variables) + 1)
-    return code.stepper(
+    built = code.stepper(
         Path(__file__).with_suffix(".py.jinja"),
-        hidden=size - len(model.variables),
+        hidden=size + tracking - len(model.variables),
         rates=statements,
         jump=[*jump(model)],
         bounding=bounding,
         events=events,
+        FIRED=size if tracking else None,
+        channels=range(len(model.channels)),
     )
+    return replace(built, fired=size) if tracking else built
+
+
+def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
+    assert isinstance(request.model, ssfw.ReactionModel)
+    tracking = any(each.fire for each in request.accumulators)
+    return sdk.step_sampler(request, stepper(request.model, tracking=tracking))
+
+
+def _plain_stepper(model: ssfw.Model, options: sdk.Options, timed: bool) -> sdk.Stepper:
+    assert isinstance(model, ssfw.ReactionModel)
+    return stepper(model)
 
 
 def suits(question: sdk.Question) -> bool:
@@ -91,8 +106,7 @@ def declines(question: sdk.Question, options: sdk.Options) -> str | None:
 
 @sdk.hookimpl
 def ssfw_simulator() -> sdk.Simulator:
-    return stepped(
-        stepper,
+    return sdk.Simulator(
         name="thinning",
         summary="Exact for rates that depend on time, and for events",
         models=("reactions",),
@@ -100,4 +114,6 @@ def ssfw_simulator() -> sdk.Simulator:
         resumes=True,
         suits=suits,
         declines=declines,
+        stepper=_plain_stepper,
+        build=build,
     )

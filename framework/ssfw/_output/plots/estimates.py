@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from ssfw._output.layout import printable, significant
 from ssfw._output.plots.axes import intervals, panels
-from ssfw._output.rows import Row
-from ssfw._output.tables import grouped, half_width, subject, title
+from ssfw._output.rows import Row, elasticity_width
+from ssfw._output.tables import grouped, half_width, ranked, subject, title
 
 if TYPE_CHECKING:
     from ssfw._output.result import Result
@@ -56,7 +56,7 @@ def comparison(figure: Figure, result: Result) -> None:
 
 
 def gradient(figure: Figure, result: Result) -> None:
-    groups = list(grouped(result, lambda row: row.quantity).values())
+    groups = list(grouped(ranked(result), lambda row: row.quantity).values())
     height = 1.2 + min(0.28 * max(map(len, groups)), 20)
     axes = panels(figure, 2 * len(groups), 2, (4.6, height))
     for rows, left, right in zip(groups, axes[::2], axes[1::2], strict=False):
@@ -65,6 +65,7 @@ def gradient(figure: Figure, result: Result) -> None:
         left.set(title=printable(title(rows[0], result).replace(f"d {rows[0].wrt}", "d parameter")))
         left.set_xlabel("derivative and 95% interval")
         elasticities = np.array([row.details.get("elasticity", math.nan) for row in rows])
-        relative = [half_width(row) / abs(row.estimate or math.inf) for row in rows]
-        right.barh(range(len(rows)), elasticities, xerr=np.abs(elasticities) * relative, capsize=3)
-        right.set(ylim=left.get_ylim(), yticks=[], xlabel="elasticity")
+        right.barh(range(len(rows)), elasticities, xerr=[*map(elasticity_width, rows)], capsize=3)
+        right.axvline(0, color="0.5", linewidth=0.8)
+        right.set_yticks(range(len(rows)), [printable(str(row.wrt)) for row in rows])
+        right.set(ylim=left.get_ylim(), xlabel="elasticity and 95% interval")

@@ -17,6 +17,12 @@ def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row | ssf
     return means.answer(question, context)
 
 
+def suits(question: sdk.Question) -> bool:
+    from ssfw_plugins.estimators.exact.size import may_fit
+
+    return not question.wrt or may_fit(question)
+
+
 @sdk.hookimpl
 def ssfw_estimator() -> sdk.Estimator:
     return sdk.Estimator(
@@ -38,5 +44,6 @@ def ssfw_estimator() -> sdk.Estimator:
         modes=EVERY_MODE,
         sampled=False,
         priority=-10,
+        suits=suits,
         run=run,
     )

@@ -67,8 +67,13 @@ def _rows(
             details = {"sd": sd}
             if name:
                 value, error = (value, error) if question.affects(name, quantity) else (0.0, 0.0)
-                relative = question.model.parameters[name] * value / mean if mean else math.nan
-                details = {"elasticity": relative, "mean": mean}
+                scale = question.model.parameters[name] / mean if mean else math.nan
+                details = {
+                    "elasticity": scale * value,
+                    "elasticity_half_width": abs(scale) * error,
+                    "mean": mean,
+                    **({} if question.affects(name, quantity) else {"unaffected": True}),
+                }
             yield ssfw.Row(
                 quantity=quantity,
                 wrt=name,

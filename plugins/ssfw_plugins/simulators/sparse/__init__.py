@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins.simulators._size import follows_timed_events
 
 
 def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
@@ -14,14 +15,17 @@ def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
 
 def declines(question: sdk.Question, options: sdk.Options) -> str | None:
     assert isinstance(question.model, ssfw.ReactionModel)
-    return question.model.irregularity()
+    return question.model.irregularity(timed_events=follows_timed_events(question))
 
 
 def scores(model: ssfw.Model, name: str) -> str | None:
-    from ssfw_plugins.simulators.sparse.tables import tables_of
+    from ssfw_plugins.kinetics import kinetics_of
 
     assert isinstance(model, ssfw.ReactionModel)
-    return tables_of(model).score_obstacle(model, name)
+    symbol = model.symbol(name)
+    if 0 in model.evaluate([each for each in kinetics_of(model).constants if each.has(symbol)]):
+        return "a reaction has a rate of 0, so no path shows what it would do; use fd"
+    return None
 
 
 @sdk.hookimpl
@@ -32,6 +36,7 @@ def ssfw_simulator() -> sdk.Simulator:
         models=("reactions",),
         priority=5,
         resumes=True,
+        totals=True,
         scores=scores,
         declines=declines,
         build=build,

@@ -10,14 +10,15 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import sympy
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins.kinetics import kinetics_of
 
 RADIX = 16
 MAX_FORMULAS = 1000
@@ -35,66 +36,53 @@ class Tables:
     """The count at index `len(variables)` is always 1, for reactions with fewer reactants."""
 
     def __init__(self, model: ssfw.ReactionModel) -> None:
-        self._index = {name: index for index, name in enumerate(model.variables)}
-        self._one, self._symbols = len(self._index), set(model.symbols(model.variables))
-        self._constants: dict[sdk.Expr, int] = {}
-        self._rates: dict[tuple[sdk.Expr, int], int | None] = {}
-        self.formulas: list[sdk.Expr] = []
-        """Of the reactions that are not mass action of order two or less, each a group."""
-        parts = [self._parts(channel) for channel in model.channels]
+        kinetics = kinetics_of(model)
+        self._index, self._one = kinetics.index, kinetics.one
+        self.constants, self.formulas = kinetics.constants, kinetics.formulas
         if len(self.formulas) > MAX_FORMULAS:
             raise ssfw.Declined(f"more than {MAX_FORMULAS} of its laws are not mass action")
-        self.constants = list(self._constants)
 
-        degrees = Counter(species for _, a, b, _ in parts for species in (a, b))
+        laws = kinetics.laws
+        degrees = Counter(species for law in laws for species in (law.first, law.second))
         degrees.update(
-            {self._index[name]: len(parts) for name in model.fixed} | {self._one: 10 * len(parts)}
+            {self._index[name]: len(laws) for name in model.fixed} | {self._one: 10 * len(laws)}
         )
         groups: dict[tuple[int, int, int], dict[int, list[int]]] = {}
-        for reaction, (constant, a, b, offset) in enumerate(parts):
+        for reaction, (constant, a, b, offset, formula) in enumerate(laws):
             owner, partner = (a, b) if (degrees[a], a) >= (degrees[b], b) else (b, a)
-            groups.setdefault((constant, owner, offset), {}).setdefault(partner, []).append(
-                reaction
-            )
+            # A reaction with a formula is a group by itself, marked by an offset below 0.
+            key = (constant, owner, offset if formula is None else -formula - 1)
+            groups.setdefault(key, {}).setdefault(partner, []).append(reaction)
+        self._members = groups
         self._lay_out(groups)
         changes = [
             [v for name, step in c.change.items() for v in (self._index[name], step)]
             for c in model.channels
         ]
-        self.changes = _packed(changes)
+        self.changes = packed(changes)
 
-    def score_obstacle(self, model: ssfw.ReactionModel, name: str) -> str | None:
-        symbol = model.symbol(name)
-        if any(formula.has(symbol) for formula in self.formulas):
-            return "in a large network the score serves rate constants only; use fd"
-        if 0 in model.evaluate([constant for constant in self.constants if constant.has(symbol)]):
-            return "a reaction has a rate of 0, so no path shows what it would do; use fd"
-        return None
+    @cached_property
+    def pairs(self) -> tuple[Any, Any, int]:
+        """For the integrals of single propensities, by the distinct pairs of owner and partner.
 
-    def _constant(self, value: sdk.Expr) -> int:
-        return self._constants.setdefault(value, len(self._constants))
+        Returns each reaction's (group, partner, pair), each partner's list of (pair, owner),
+        and the number of pairs.
+        """
+        numbers: dict[tuple[int, int], int] = {}
+        rows = {
+            reaction: (group, partner, numbers.setdefault((owner, partner), len(numbers)))
+            for group, ((_, owner, _), members) in enumerate(self._members.items())
+            for partner, reactions in members.items()
+            for reaction in reactions
+        }
+        owners: list[list[int]] = [[] for _ in range(self._one + 1)]
+        for (owner, partner), pair in numbers.items():
+            owners[partner] += [pair, owner]
+        return np.array([rows[k] for k in range(len(rows))], np.int32), packed(owners), len(numbers)
 
-    def _parts(self, channel: sdk.Channel) -> tuple[int, int, int, int]:
-        """(constant, two counts, offset). An offset of 1 is x (x - 1); below 0, a formula."""
-        counts = [
-            self._index[name] for name, order in channel.sides[0].items() for _ in range(order)
-        ]
-        if channel.mass_action and len(counts) <= 2:
-            twice = len(counts) == 2 and counts[0] == counts[1]
-            if (key := (channel.formula, twice)) not in self._rates:
-                plain = self._symbols.isdisjoint(channel.formula.free_symbols)
-                self._rates[key] = self._constant(channel.formula / (1 + twice)) if plain else None
-            if (constant := self._rates[key]) is not None and (not twice or channel.reactants):
-                a, b = [*counts, self._one, self._one][:2]
-                return constant, a, b, int(twice)
-        factors = sympy.Mul.make_args(channel.law)
-        varying = [each for each in factors if not self._symbols.isdisjoint(each.free_symbols)]
-        constant = self._constant(sympy.Mul(*(each for each in factors if each not in varying)))
-        if len(varying) <= 2 and self._symbols.issuperset(varying) and not channel.guards:
-            a, b = [*(self._index[symbol.name] for symbol in varying), self._one, self._one][:2]
-            return constant, a, b, 0
-        self.formulas.append(sdk.apply("where", channel.available, sympy.Mul(*varying), 0))
-        return constant, self._one, self._one, -len(self.formulas)
+    def inputs(self, formula: sdk.Expr) -> list[int]:
+        """The counts that a formula reads."""
+        return sorted(self._index[s.name] for s in formula.free_symbols if s.name in self._index)
 
     def _lay_out(self, groups: dict[tuple[int, int, int], dict[int, list[int]]]) -> None:
         """Each group's tree is one stretch of `nodes`: its root, and then level after level."""
@@ -115,16 +103,16 @@ class Tables:
                 ]
                 leaves[path[-1]] = reactions
                 entries[partner] += [value for node in path for value in (node, len(reactions))]
-            inputs = self.formulas[-offset - 1].free_symbols & self._symbols if offset < 0 else ()
-            for species in {owner, *members, *(self._index[symbol.name] for symbol in inputs)}:
+            inputs = self.inputs(self.formulas[-offset - 1]) if offset < 0 else ()
+            for species in {owner, *members, *inputs}:
                 touched[species].append(group)
             self.nodes = starts[-1]
         self.groups = np.array(rows, np.int64)
-        self.entries, self.touched = _packed(entries), _packed(touched)
-        self.leaves = _packed(leaves.get(node, ()) for node in range(self.nodes))
+        self.entries, self.touched = packed(entries), packed(touched)
+        self.leaves = packed(leaves.get(node, ()) for node in range(self.nodes))
 
 
-def _packed(lists: Iterable[Sequence[int]]) -> Any:
+def packed(lists: Iterable[Sequence[int]]) -> Any:
     """List i is at places table[i] to table[i + 1] - 1 of the same table."""
     lists = list(lists)
     ends = np.cumsum([len(lists) + 1, *map(len, lists)])

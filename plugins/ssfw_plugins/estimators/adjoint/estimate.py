@@ -1,0 +1,124 @@
+"""Run the pilot and the paths, and say of each row how far its interval can be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import ssfw
+from ssfw import sdk
+from ssfw_plugins.estimators._likelihood import kink
+from ssfw_plugins.estimators._score import NO_DERIVATIVE, obstacle
+from ssfw_plugins.estimators.adjoint.network import Network
+from ssfw_plugins.estimators.adjoint.pilot import fit
+from ssfw_plugins.estimators.adjoint.reading import Reader
+from ssfw_plugins.estimators.adjoint.samples import Sampler
+
+_FREE_WORK = 0.1
+_LEAST_TO_STOP, _USUAL_TO_STOP = 32, 256
+_LEAST_TRUSTED = 8
+_LINEAR_GAIN = 10
+_LEAST_FIRINGS, _NORMAL_FIRINGS = 5, 40
+_ROUNDING = 1e-10
+_RARE = (
+    "its reactions hardly fired in these paths, so the estimate rests on the linearised drift; "
+    "take more samples, or use poisson-path"
+)
+
+
+def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssfw.Skip]:
+    model = question.model
+    assert isinstance(model, ssfw.ReactionModel)
+    reasons = {name: obstacle(model, name) for name in question.wrt}
+    yield from (ssfw.Skip(wrt=name, reason=why) for name, why in reasons.items() if why)
+    names = [name for name in question.wrt if not reasons[name]]
+    if question.wrt and not names:
+        return
+    network = Network(question)
+    key = (__name__, *names, context.options["simulator"].label, context.options["slices"])
+    sampler = context.once(key, partial(_prepare, question, context, network, names))
+    context.charge(0)  # a method that delegated to this one learns here what paths cost
+    average = (
+        context.average(_job(question, names, sampler)) if sampler else context.nothing_drawn()
+    )
+    affine = np.array([[network.is_affine(each)] for each in question.observables.values()])
+    if not names:
+        plain = average.extra("plain")
+        rows = sdk.mean_rows(question, _judged(average, plain, np.inf, affine))
+        for row, gain, sd in zip(
+            rows, *_flat(question, _gain(average, plain), plain.sd), strict=True
+        ):
+            yield replace(row, details={"sd": sd, "gain": gain})
+    for index, name in enumerate(names):
+        yield from _derivatives(question, name, average, index, affine)
+
+
+def _prepare(
+    question: sdk.Question, context: sdk.Context, network: Network, names: Sequence[str]
+) -> Sampler | None:
+    simulator = context.options["simulator"]
+    reader = Reader(question, names, network, simulator)
+    control = fit(question, context, network, reader)
+    return control and Sampler(question, reader, control, simulator.width)
+
+
+def _job(question: sdk.Question, names: Sequence[str], sampler: Sampler) -> sdk.Job:
+    affordable = _FREE_WORK / sampler.control.path_work
+    return sdk.Job(
+        sampler,
+        certain=np.array([question.certain(name) for name in names or [None]]),
+        least_samples=int(np.clip(affordable, _LEAST_TO_STOP, _USUAL_TO_STOP)),
+        smallest_batch=1,
+        wrt={name: question.model.parameters[name] for name in names},
+    )
+
+
+def _derivatives(
+    question: sdk.Question, name: str, average: sdk.Average, index: int, affine: Any
+) -> Iterator[ssfw.Row | ssfw.Skip]:
+    own, plain = average[index], average.extra("plain")[index]
+    valid = not average.samples or np.isfinite(average.extra("score").mean[index])
+    if reason := kink(own) if valid else NO_DERIVATIVE:
+        yield ssfw.Skip(wrt=name, reason=reason)
+        return
+    firings = average.extra("firings")[index].mean * average.samples
+    rare = (firings < _LEAST_FIRINGS) & (own.sd > 0) & (average.extra("exposure")[index].mean > 0)
+    rows = sdk.derivative_rows(
+        question, name, _judged(own, plain, firings, affine), average.extra("level")
+    )
+    figures = _flat(question, _gain(own, plain), rare & ~question.certain(name))
+    for row, gain, is_rare in zip(rows, *figures, strict=True):
+        warnings = (*average.warnings, _RARE) if is_rare else row.warnings
+        yield replace(row, details={**row.details, "gain": gain}, warnings=warnings)
+
+
+def _gain(average: sdk.Average, plain: sdk.Average) -> Any:
+    with np.errstate(all="ignore"):
+        return np.square(np.divide(plain.sd, np.fmax(average.sd, _ROUNDING * plain.sd)))
+
+
+def _judged(average: sdk.Average, plain: sdk.Average, firings: Any, affine: Any) -> sdk.Average:
+    """Tell the rows which intervals hold with few samples, and which have only rounding in them.
+
+    Where the control takes out most of the noise, what is left is the product of two nearly
+    normal factors. That has a high kurtosis but is symmetric, and Student's interval holds.
+    """
+    if not average.samples:
+        return average
+    symmetric = np.square(average.skewness) < average.samples / 2
+    normal = (_gain(average, plain) >= _LINEAR_GAIN) & (firings >= _NORMAL_FIRINGS) & symmetric
+    effective = np.where(normal & (average.samples >= _LEAST_TRUSTED), np.inf, average.effective)
+    rounding = _ROUNDING * np.fmax(np.abs(average.mean), plain.sd)
+    exact = (average.sd <= rounding) & (plain.sd > 0)
+    # Unless the model is linear, samples that agree may only have missed a rare outcome.
+    sd = np.where(exact, affine * rounding * np.sqrt(average.samples), average.sd)
+    return replace(average, sd=sd, effective=np.where(exact, np.inf, effective))
+
+
+def _flat(question: sdk.Question, *figures: Any) -> list[list[Any]]:
+    shape = (len(question.observables), len(question.times))
+    return [np.broadcast_to(each, shape).ravel().tolist() for each in figures]

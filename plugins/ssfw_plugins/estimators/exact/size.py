@@ -1,0 +1,39 @@
+"""A quick guess at whether the solver can hold a network's states."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+import ssfw
+from ssfw import sdk
+
+_MOST_SPECIES, _MOST_CHANNELS = 60, 2000
+_ALWAYS_TRIED = 3  # dimensions
+_TYPICAL_RANGE, _MOST_STATES = 30, 200_000
+
+
+def may_fit(question: sdk.Question) -> bool:
+    """From the dimensions that conservation laws leave, and the bounds that they put on counts."""
+    model = question.model
+    assert isinstance(model, ssfw.ReactionModel)
+    species = [name for name in question.relevant_variables() if not model.is_constant(name)]
+    channels = [each for each in model.channels if not each.change.keys().isdisjoint(species)]
+    if len(species) > _MOST_SPECIES or len(channels) > _MOST_CHANNELS or model.irregularity():
+        return False
+    jumps = np.array([[each.change.get(name, 0) for each in channels] for name in species], float)
+    if len(species) <= _ALWAYS_TRIED or np.linalg.matrix_rank(jumps) <= _ALWAYS_TRIED:
+        return True
+    from scipy.optimize import linprog
+
+    start = np.array([model.initial[name].values(model.parameters)[-1] for name in species])
+    ranges = []
+    for count, row in zip(start, jumps, strict=True):
+        most = linprog(-row, -jumps, start)
+        ranges.append(min(count - most.fun + 1, _TYPICAL_RANGE) if most.success else _TYPICAL_RANGE)
+    free: list[int] = []
+    for index in np.argsort(ranges).tolist():
+        if np.linalg.matrix_rank(jumps[[*free, index]]) > len(free):
+            free.append(index)
+    return math.prod(ranges[index] for index in free) <= _MOST_STATES

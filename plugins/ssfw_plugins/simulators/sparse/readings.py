@@ -1,0 +1,115 @@
+"""Express accumulators in what the table-driven kernel can keep without visiting every reaction."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import sympy
+
+import ssfw
+from ssfw import sdk
+from ssfw_plugins.kinetics import kinetics_of
+from ssfw_plugins.simulators.sparse.tables import MAX_FORMULAS, packed, tables_of
+
+
+class Kind(IntEnum):
+    """What a reading of the kernel is. Its index is that of a count, constant, term or reaction."""
+
+    COUNT = 0
+    INTEGRAL = 1
+    MARTINGALE = 2
+    TERM = 3
+    FIRINGS = 4
+    EXPOSURE = 5
+
+
+class Readings:
+    """Symbols for the kernel's readings, made as expressions come to need them.
+
+    A term is a formula that is summed over the firings of one reaction, or else integrated
+    over time, and worked out anew only when one of its counts changes.
+    """
+
+    def __init__(self, model: ssfw.ReactionModel) -> None:
+        self._model, self._tables = model, tables_of(model)
+        self._counts = {symbol: i for i, symbol in enumerate(model.symbols(model.variables))}
+        self._parameters = set(model.symbols(model.parameters))
+        self.wanted: dict[sdk.Expr, tuple[Kind, int]] = {}
+        self.terms: dict[tuple[sdk.Expr, int | None], int] = {}
+
+    def want_counts(self, symbols: set[sdk.Expr]) -> None:
+        self.wanted |= {s: (Kind.COUNT, i) for s, i in self._counts.items() if s in symbols}
+
+    def meaning(self, accumulator: sdk.Accumulator) -> sdk.Expr:
+        if accumulator.score_of:
+            return self._score(self._model.symbol(accumulator.score_of))
+        jumps = [self._term(sympy.sympify(jump), k) for k, jump in accumulator.fire.items()]
+        return sympy.Add(self._integral(accumulator.hold / sdk.DT), *jumps)
+
+    def codes(self, totals: int) -> Any:
+        """Eight times an index plus its kind, ending in -1. A martingale's points to its groups."""
+        wanted = list(self.wanted.values())
+        lists: list[Any] = [
+            np.flatnonzero(self._tables.groups[:, 0] == i) if kind == Kind.MARTINGALE else []
+            for kind, i in wanted
+        ]
+        first = len(wanted) + 2 * totals + 1
+        codes = [
+            8 * (first + k if kind == Kind.MARTINGALE else i) + kind
+            for k, (kind, i) in enumerate(wanted)
+        ]
+        reactions = [8 * np.arange(totals) + kind for kind in (Kind.FIRINGS, Kind.EXPOSURE)]
+        ends = np.cumsum([first + len(wanted) + 1, *map(len, lists)])
+        return np.concatenate([codes, *reactions, [-1], ends, *lists]).astype(np.int64)
+
+    def term_tables(self) -> tuple[Any, Any]:
+        """The terms to bring up to date when each count changes, and when each reaction fires."""
+        by_count: list[list[int]] = [[] for _ in self._counts]
+        by_reaction: list[list[int]] = [[] for _ in self._model.channels]
+        for (formula, reaction), term in self.terms.items():
+            if reaction is not None:
+                by_reaction[reaction].append(term)
+            for count in self._tables.inputs(formula) if reaction is None else ():
+                by_count[count].append(term)
+        return packed(by_count), packed(by_reaction)
+
+    def _reading(self, kind: Kind, index: int) -> sdk.Expr:
+        symbol = sympy.Symbol(f"<sparse {kind:d} {index}>")
+        self.wanted[symbol] = kind, index
+        return symbol
+
+    def _score(self, parameter: sdk.Expr) -> sdk.Expr:
+        kinetics = kinetics_of(self._model)
+        parts = [
+            slope * self._reading(Kind.MARTINGALE, index)
+            for index, slope in enumerate(kinetics.constant_slopes(parameter))
+            if slope != 0
+        ]
+        for reaction, slopes in kinetics.formula_slopes(parameter).items():
+            parts += [self._term(slopes.logarithm, reaction), -self._term(slopes.propensity, None)]
+        return sympy.Add(*parts)
+
+    def _integral(self, integrand: sdk.Expr) -> sdk.Expr:
+        parts = []
+        for term in sympy.Add.make_args(sympy.expand_mul(integrand, deep=False)):
+            weight, rest = term.as_independent(*term.free_symbols - self._parameters, as_Add=False)
+            if term.free_symbols <= self._parameters:
+                parts.append(term * self._reading(Kind.INTEGRAL, len(self._counts)))
+            elif rest in self._counts:
+                parts.append(weight * self._reading(Kind.INTEGRAL, self._counts[rest]))
+            else:
+                parts.append(weight * self._term(rest, None))
+        return sympy.Add(*parts)
+
+    def _term(self, formula: sdk.Expr, reaction: int | None) -> sdk.Expr:
+        formula = self._model.with_rates(formula)
+        if formula.free_symbols - self._parameters - self._counts.keys():
+            raise ssfw.Declined(
+                "on a large network an accumulator may use only the state and the parameters"
+            )
+        term = self.terms.setdefault((formula, reaction), len(self.terms))
+        if term >= MAX_FORMULAS:
+            raise ssfw.Declined(f"its accumulators need more than {MAX_FORMULAS} formulas")
+        return self._reading(Kind.TERM, term)
