@@ -10,7 +10,7 @@ from checks import REPEATS, Check, in_turns, seconds_of
 from networks import MODELS
 
 SECONDS = 4
-SAMPLERS = ["clr", "int-clr", "correlation", "fd", "poisson-path", "pathwise"]
+SAMPLERS = ["adjoint-lr", "clr", "int-clr", "correlation", "fd", "poisson-path", "pathwise"]
 PROBLEMS = [
     ("gene-expression", {"of": "P", "wrt": "theta", "time": 30}),
     ("toggle-switch", {"of": "X1", "time": 10}),

@@ -23,6 +23,7 @@ from scipy.signal import lfilter
 import ssfw
 from checks import MAX_Z, REPEATS, Check, in_turns, seconds_of, timed
 from choice import auto
+from gradients import published
 from networks import gradient, large, loading, real
 from peers import PEERS, gillespy2_sampler
 from ssfw import sdk
@@ -263,7 +264,7 @@ def memory() -> Iterator[Check | str]:
 SECTIONS = {
     section.__name__: section
     for group in (
-        (peers, large, loading, real, gradient, workers, estimators, auto),
+        (published, peers, large, loading, real, gradient, workers, estimators, auto),
         (rare, chains, particles, startup, memory),
     )
     for section in group

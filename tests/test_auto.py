@@ -5,12 +5,20 @@ import math
 import pytest
 
 import ssfw
+from ssfw._output.progress import ProgressBar
 from support import assert_agrees, assert_covers, network
 
-# So many molecules that differences beat scores. A limit on the samples keeps the solver out.
-CROWD = {"model": "isomerization", "of": "S1", "wrt": "c1", "time": 10, "set": {"N": 2000}}
-CROWD["samples"] = 10**9
-SLOPE = -1.602695 * 2000
+# The adjoint is blind to a parity, and Y's many events drown the score; pairs see through both.
+# A limit on the samples keeps the solver out.
+CROWD = {
+    "model": network(
+        {"X": 0, "Y": 0}, ("-> X", "slow"), ("-> Y", "3000 * fast"), slow=1.0, fast=1.0
+    ),
+    "of": "5 * cos(3.141592653589793 * X) + Y / 100",
+    "time": 1,
+    "samples": 10**9,
+}
+SLOPES = {"slow": -10 * math.exp(-2), "fast": 30}
 
 
 def test_a_small_model_is_solved(cli):
@@ -24,17 +32,36 @@ def test_a_small_model_is_solved(cli):
 
 def test_a_number_of_samples_asks_for_sampling():
     options = {"time": 5, "wrt": "birth", "samples": 5000, "seed": 1}
-    (row,), (plain,) = (ssfw.sensitivity("birth-death", method=m, **options) for m in (None, "clr"))
-    assert (row.chosen, row.samples, row.ci) == ("clr", 5000, plain.ci)
+    (row,), (plain,) = (
+        ssfw.sensitivity("birth-death", method=m, **options) for m in (None, "adjoint-lr")
+    )
+    assert (row.chosen, row.samples, row.ci) == ("adjoint-lr", 5000, plain.ci)
     assert row.events > plain.events  # there was a pilot, and it is not in the estimate
 
 
-def test_the_pilots_find_a_better_method_than_the_first():
-    one, two = (ssfw.sensitivity(**CROWD, rtol=0.01, seed=1, workers=n)[0] for n in (1, 2))
-    assert one.chosen != "clr"
-    assert "pilots forecast" in one.why
-    assert (one.why, one.ci) == (two.why, two.ci)
-    assert_agrees(one, SLOPE)
+def test_each_parameter_gets_the_method_that_is_best_for_it():
+    one, two = (ssfw.sensitivity(**CROWD, atol=0.02, seed=1, workers=n) for n in (1, 2))
+    assert [row.chosen for row in one] == ["adjoint-lr", "fd:coupling=cfd"]
+    assert "pilots forecast" in one[1].why
+    assert [(row.why, row.ci) for row in one] == [(row.why, row.ci) for row in two]
+    for row in one:
+        assert_agrees(row, SLOPES[row.wrt])
+        assert row.ci[1] - row.estimate <= 0.02
+
+
+def test_every_parameter_has_a_number_before_any_is_refined(monkeypatch):
+    def press(_, fraction, events):
+        if events > 1e8:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(ProgressBar, "update", press)
+    model = network({"X": "poisson(n)"}, ("-> X", "k"), ("X ->", "X"), k=500.0, n=200.0)
+    with pytest.raises(ssfw.Interrupted) as stop:
+        ssfw.sensitivity(model, time=1, samples=10**9, seed=1)
+    exact = {"k": 1 - math.exp(-1), "n": math.exp(-1)}
+    assert [row.wrt for row in stop.value.result] == [*exact]
+    for row in stop.value.result:
+        assert_agrees(row, exact[row.wrt])
 
 
 def test_a_bias_rules_a_method_out():
@@ -65,5 +92,6 @@ def test_each_parameter_gets_a_method_that_serves_it():
 
 @pytest.mark.slow
 def test_its_intervals_cover_after_a_race():
-    rows = [ssfw.sensitivity(**CROWD, rtol=0.01, seed=seed)[0] for seed in range(100)]
-    assert_covers(rows, SLOPE)
+    results = [ssfw.sensitivity(**CROWD, atol=0.03, seed=seed) for seed in range(60)]
+    for name, slope in SLOPES.items():
+        assert_covers([result.row(wrt=name) for result in results], slope)

@@ -1,6 +1,8 @@
 """Sample counts, tolerances, time limits and Ctrl-C."""
 
 import json
+import math
+import re
 import signal
 import sys
 
@@ -10,8 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ssfw
+from ssfw._output.progress import ProgressBar
+from ssfw._registry.registry import registry
+from ssfw._run.course import Course
 from ssfw._run.moments import Moments
-from support import python
+from support import network, python
 
 
 @pytest.mark.parametrize(("tolerance", "width"), [({"rtol": 0.005}, 0.04), ({"atol": 0.03}, 0.03)])
@@ -30,11 +35,50 @@ def test_a_missed_tolerance_is_said():
     assert "tolerance was not reached" in row.warnings[0]
 
 
-def test_a_time_limit_acts_inside_one_long_path():
-    (row,) = ssfw.simulate("birth-death", time=1e15, max_events=1e18, max_seconds=0.1, seed=1)
-    assert row.samples == 0
-    assert np.isnan(row.estimate)
-    assert "--max-seconds" in row.warnings[0]
+@pytest.mark.parametrize("method", ["direct", "sparse", "thinning", "adjoint-lr"])
+def test_a_run_fails_if_no_path_can_finish_and_says_how_long_one_takes(method):
+    with pytest.raises(ssfw.RunError, match=r"One takes about \S+ s.*--max-seconds.*--time"):
+        ssfw.simulate(
+            "birth-death", time=1e15, max_events=1e18, max_seconds=0.3, method=method, seed=1
+        )
+
+
+@pytest.mark.parametrize(("method", "least"), [("clr", 8), ("fd", 8), ("clr:simulator=sparse", 4)])
+def test_long_paths_come_in_small_batches_whatever_the_workers(method, least, monkeypatch):
+    sizes, add = [], Course._add
+    monkeypatch.setattr(Course, "_add", lambda c, t: (sizes.append(t.values.count), add(c, t)))
+    question = {"time": 40_000, "wrt": "birth", "method": method, "samples": 32, "seed": 1}
+    one, two = (ssfw.sensitivity("birth-death", workers=n, **question)[0] for n in (1, 2))
+    assert (sizes[0], one.samples, one.ci) == (least, 32, two.ci)
+
+
+@pytest.mark.parametrize("method", ["auto", "adjoint-lr", "clr", "fd", "martingale"])
+def test_a_tolerance_on_the_elasticities(method):
+    if method not in registry().names("estimator"):
+        pytest.skip("contrib/ssfw-martingale is not installed")
+    result = ssfw.sensitivity("birth-death", time=5, etol=0.01, samples=1e9, method=method, seed=1)
+    widths = [row.elasticity_half_width for row in result]
+    assert 0.8 * 0.01 < max(widths) <= 0.01
+    for row, exact in zip(result, (1, 0.5 / math.expm1(0.5) - 1), strict=True):
+        assert abs(row.elasticity - exact) < 2 * row.elasticity_half_width
+        assert not row.warnings
+
+
+def test_etol_is_a_flag_that_a_saved_result_keeps(cli, tmp_path):
+    asked = "run sensitivity birth-death --time 5 -m clr --etol 1e-4 --samples 500 --out"
+    assert "tolerance was not reached" in cli(asked, tmp_path / "r.json").err
+    assert ssfw.Result.load(tmp_path / "r.json").rerun().question["etol"] == 1e-4
+    with pytest.raises(ssfw.InputError, match="needs derivatives"):
+        ssfw.simulate("birth-death", time=1, etol=0.1)
+
+
+def test_the_bar_hears_of_compiling_and_of_the_time_to_the_tolerance(monkeypatch):
+    said = []
+    monkeypatch.setattr(ProgressBar, "_show", lambda _, **fields: said.append(fields["status"]))
+    model = network({"X": 0}, ("-> X", "1.2345678"))  # a kernel that no other test has compiled
+    ssfw.simulate(model, time=1, rtol=0.005, seed=1)
+    assert said[0] == "compiling"
+    assert any(re.search(r"about \d+ s to the tolerance", status) for status in said)
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ def test_paths_and_csv_results(cli, tmp_path):
     ("task", "options", "label"),
     [
         (ssfw.simulate, {"time": "0:5:11"}, "time"),
-        (ssfw.sensitivity, {"time": 5}, "elasticity"),
+        (ssfw.sensitivity, {"time": 5}, "elasticity and 95% interval"),
         (ssfw.sensitivity, {"time": 5, "method": ["lr", "fd"]}, "efficiency (best is 1)"),
     ],
 )

@@ -16,14 +16,14 @@ CHAIN = ssfw.ReactionModel(
 )
 MIXED = ssfw.ReactionModel(
     state={"A": 12, "B": 5, "C": 0},
-    parameters={"a": 0.05, "b": 0.1, "c": 0.7, "d": 2.0},
+    parameters={"a": 0.05, "b": 0.1, "c": 0.7, "d": 2.0, "K": 2.0},
     reactions={
         "pair": ssfw.Reaction("2 A -> B", rate="a"),
         "bind": ssfw.Reaction("A + B -> C", rate="b"),
         "again": ssfw.Reaction("A + B -> 2 A", rate="b"),
         "triple": ssfw.Reaction("3 B -> C", rate="a * b"),
         "split": ssfw.Reaction("C -> A + B", rate="c"),
-        "saturate": ssfw.Reaction("C -> A", propensity="d * C / (2 + C + B)"),
+        "saturate": ssfw.Reaction("C -> A", propensity="d * C / (K + C + B)"),
     },
 )
 
@@ -40,22 +40,30 @@ def test_a_large_network_gets_it_by_default_and_with_scores():
         assert_agrees(row, slope)
 
 
+@pytest.mark.parametrize("method", ["clr", "adjoint-lr"])
 @pytest.mark.parametrize("average", [False, True])
-def test_every_kind_of_law_agrees_with_the_solver(average):
+def test_every_kind_of_law_agrees_with_the_solver(average, method):
     result = ssfw.sensitivity(
-        MIXED, of=["A", "B + 2 * C"], wrt=["a", "b", "c"], time=[0.5, 2], average=average,
-        method=["clr:simulator=sparse", "exact"], samples=100_000, seed=1,
+        MIXED, of=["A * B", "B + 2 * C"], time=[0.5, 2], average=average,
+        method=[f"{method}:simulator=sparse", "exact"], samples=50_000, seed=1,
     )  # fmt: skip
     sampled = [row for row in result if row.method != "exact"]
-    assert len(sampled) == 12
+    assert len(sampled) == 20
     for row in sampled:
         assert abs(row.error) < 4 * row.stderr
 
 
-def test_a_parameter_inside_a_formula_is_declined():
-    model = network({"X": 5}, ("X ->", "X / (K + X)"), K=2.0)
-    with pytest.raises(ssfw.Declined, match="rate constants only"):
-        ssfw.sensitivity(model, time=1, method="clr:simulator=sparse")
+def test_timed_events_leave_a_large_network_on_the_tables():
+    refilled = ssfw.ReactionModel(
+        state={f"A{i}": 0 for i in range(61)},
+        parameters={"hop": 2.0},
+        reactions={f"r{i}": ssfw.Reaction(f"A{i} -> A{i + 1}", rate="hop") for i in range(60)},
+        events={"fill": ssfw.Event("time >= 1", {"A0": 20})},
+    )
+    for method in ("clr", "adjoint-lr"):
+        (row,) = ssfw.sensitivity(refilled, of="A5", time=3, method=method, seed=1)
+        assert row.options["simulator"] == "sparse"
+        assert_agrees(row, 20 * 2 * (stats.poisson.pmf(4, 4) - stats.poisson.pmf(5, 4)))
 
 
 def test_its_intervals_cover():

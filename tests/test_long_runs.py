@@ -118,6 +118,32 @@ def test_a_stored_checkpoint_of_version_1_resumes(tmp_path):
         assert (row.samples, row.estimate) == (3000, pytest.approx(whole.estimate))
 
 
+DOSED = ssfw.ReactionModel(
+    state={"X": "poisson(n)", "Y": 0},
+    parameters={"k": 2.0, "d": 0.1, "n": 5.0, "idle": 1.0},
+    reactions={
+        "in": ssfw.Reaction("-> X", rate="k"),
+        "out": ssfw.Reaction("X ->", rate="d"),
+        "aside": ssfw.Reaction("-> Y", rate="idle"),
+    },
+    events={"dose": ssfw.Event("time >= 1", {"X": "X + 10"})},
+)
+BEGUN = {"time": 5, "of": "X", "samples": 40_000, "seed": 1, "workers": 1}
+# By file: the task, the model, and the method and the estimates of the run that was never stopped.
+STORED_DEFAULTS = json.loads((STORED / "checkpoint-defaults.json").read_text())
+
+
+@pytest.mark.parametrize("name", STORED_DEFAULTS)
+def test_a_checkpoint_goes_on_with_the_default_that_it_began_with(name, tmp_path):
+    task, model, method, estimates = STORED_DEFAULTS[name]
+    file = shutil.copy(STORED / name, tmp_path)
+    for _ in range(2):  # and again, once it has been written anew
+        result = getattr(ssfw, task)(DOSED if model == "dosed" else model, checkpoint=file, **BEGUN)
+        assert {row.details.get("chosen", row.method) for row in result} == {*method}
+        # The first version sampled the last parameter of DOSED, which cannot matter.
+        assert [row.estimate for row in result][:3] == pytest.approx(estimates[:3])
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

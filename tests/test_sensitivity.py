@@ -18,7 +18,13 @@ from support import (
     slow,
 )
 
-SAMPLED = ["lr", "clr", "poisson-path", *(f"fd:coupling={name}" for name in COUPLINGS)]
+SAMPLED = [
+    "lr",
+    "clr",
+    "poisson-path",
+    "adjoint-lr",
+    *(f"fd:coupling={name}" for name in COUPLINGS),
+]
 GENE = {"model": "gene-expression", "of": "P", "wrt": "theta", "time": 30, "seed": 1}
 
 
@@ -125,7 +131,9 @@ def test_poisson_path_does_not_depend_on_the_workers():
     assert [row.estimate for row in one] == [row.estimate for row in two]
 
 
-@pytest.mark.parametrize("method", ["clr", "fd:relative_step=0.02", *slow("poisson-path")])
+@pytest.mark.parametrize(
+    "method", ["adjoint-lr", "clr", "fd:relative_step=0.02", *slow("poisson-path")]
+)
 @pytest.mark.parametrize(
     ("model", "of", "time", "exact"),
     [
@@ -183,7 +191,8 @@ def test_intervals_cover_when_a_tolerance_ends_the_run():
 
 
 @pytest.mark.parametrize(
-    "method", ["lr", "clr", "fd:relative_step=0.02", "pathwise", *slow("poisson-path")]
+    "method",
+    ["lr", "clr", "adjoint-lr", "fd:relative_step=0.02", "pathwise", *slow("poisson-path")],
 )
 def test_many_quantities_parameters_and_times_in_one_run(method):
     import sympy
@@ -231,7 +240,7 @@ def test_efficiency_is_relative_to_the_best():
     assert [row.efficiency for row in result] == pytest.approx(costs.min() / costs)
 
 
-@pytest.mark.parametrize("method", ["lr", "clr", "fd", "pathwise", "poisson-path"])
+@pytest.mark.parametrize("method", ["lr", "clr", "adjoint-lr", "fd", "pathwise", "poisson-path"])
 def test_a_parameter_in_the_initial_state_gets_a_reason(method):
     result = ssfw.sensitivity("isomerization", time=1, method=method, samples=256, seed=1)
     assert {row.wrt for row in result} == {"c1", "c2"}
@@ -278,3 +287,26 @@ def test_a_parameter_that_cannot_matter_is_said_to_be_exactly_zero():
     )
     assert (row.estimate, row.stderr) == (0, 0)
     assert "exactly 0" in row.warnings[0]
+
+
+def test_the_table_ranks_by_elasticity_and_says_once_what_cannot_matter(cli):
+    done = cli("run sensitivity gene-expression --of M --time 1 -m fd --samples 40000 --seed 1")
+    assert [line.split()[0] for line in done.out.splitlines()[4:6]] == ["k_m", "theta"]
+    assert "k_p, d_p cannot affect M" in done.out
+    assert (done.out.count("k_p"), done.err) == (1, "")
+
+
+@pytest.mark.parametrize(("time", "idle"), [(1, {"make", "lose", "never"}), (3, {"never"})])
+def test_a_reaction_that_cannot_fire_in_time_costs_no_samples(time, idle):
+    laws = {"-> X": "k", "S -> S + X": "make * S", "S ->": "lose * S", "Z -> X": "never * Z"}
+    model = ssfw.ReactionModel(
+        state={"X": 0, "S": 0, "Z": 0},
+        parameters=dict.fromkeys(["k", "make", "lose", "never"], 1.0),
+        reactions={law: ssfw.Reaction(equation, propensity=law) for equation, law in laws.items()},
+        events={"signal": ssfw.Event("time >= 2", {"S": 5})},
+    )
+    question = {"of": "X", "time": time, "method": "fd", "samples": 200, "seed": 1}
+    result = ssfw.sensitivity(model, **question)
+    assert {row.wrt for row in result if row.details.get("unaffected")} == idle
+    others = [name for name in model.parameters if name not in idle]
+    assert result[0].events == ssfw.sensitivity(model, wrt=others, **question)[0].events

@@ -1,11 +1,14 @@
 """Rates that depend on time, and events."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+import sympy
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 from scipy.stats import poisson
 
 import ssfw
@@ -117,15 +120,114 @@ def test_a_bad_event_stops_the_run(events):
     [
         (RAMP, 8, "depends on time"),
         (with_events(reset=Event("time >= 1", {"X": 0})), 3, "has the event 'reset'"),
+        (with_events(cap=Event("X > 2", {"X": 2})), 4 * poisson.cdf(1, 4), "has the event 'cap'"),
     ],
 )
 def test_each_estimator_is_right_or_declines(model, slope, reason):
-    result = ssfw.sensitivity(model, of="X", time=4, method="all", samples=100_000, seed=1)
-    assert "fd:coupling=crn" in {row.method for row in result}
+    result = ssfw.sensitivity(model, of="X", time=4, method="all", samples=50_000, seed=1)
+    assert {"fd:coupling=crn", "lr", "clr", "adjoint-lr"} <= {row.method for row in result}
     for row in result:
         assert abs(row.estimate - slope) < 4 * row.stderr
     declined = {skip.method for skip in result.skipped if reason in skip.reason}
-    assert declined >= {"clr", "lr", "exact", "pathwise", "fd:coupling=cfd"}
+    assert declined >= {"exact", "pathwise", "poisson-path"}
+
+
+@pytest.mark.parametrize(("method", "average"), [("adjoint-lr", False), ("int-clr", True)])
+def test_scores_of_rates_that_depend_on_time(method, average):
+    values = {"k": 20.0, "w": 2.0, "d": 0.5}
+    model = network(
+        {"X": 0}, ("-> X", "k * (1 + sin(w * time))"), ("X ->", "d * X * (1 + time / 4)"), **values
+    )
+
+    def mean(k, w, d):
+        def drift(t, y):
+            return [k * (1 + np.sin(w * t)) - d * y[0] * (1 + t / 4), y[0] / 4]
+
+        return solve_ivp(drift, (0, 4), [0, 0], rtol=1e-10, atol=1e-10).y[int(average), -1]
+
+    for row in ssfw.sensitivity(model, time=4, average=average, method=method, samples=1e5, seed=1):
+        low, high = (mean(**{**values, row.wrt: values[row.wrt] + h}) for h in (-1e-4, 1e-4))
+        assert_agrees(row, (high - low) / 2e-4)
+
+
+def test_a_score_sees_a_narrow_pulse_but_not_when_it_comes():
+    law = "where(time > start and time < start + 0.001, 2000 * k, 0)"
+    model = network({"X": 0}, ("-> X", law), k=1.0, start=4.0)
+    result = ssfw.sensitivity(model, time=10, method="clr", seed=1)
+    assert_agrees(result.row(wrt="k"), 2)
+    assert "sets a time at which" in result.skipped[0].reason
+
+
+DOSED = ssfw.ReactionModel(
+    state={"X": 0},
+    parameters={"k": 20.0, "d": 0.5, "start": 2.0},
+    reactions={"in": ssfw.Reaction("-> X", rate="k"), "out": ssfw.Reaction("X ->", rate="d")},
+    events={"dose": Event("time >= start", {"X": "2 * X + 40"})},
+)
+
+
+def dosed_slope(name, average):
+    k, d, start, t = sympy.symbols("k d start t")
+    before = k / d * (1 - sympy.exp(-d * t))
+    after = k / d + (2 * before.subs(t, start) + 40 - k / d) * sympy.exp(-d * (t - start))
+    mean = after.subs(t, 4)
+    if average:
+        mean = (sympy.Integral(before, (t, 0, start)) + sympy.Integral(after, (t, start, 4))) / 4
+    return float(mean.diff(name).subs(DOSED.parameters).evalf())
+
+
+@pytest.mark.parametrize(
+    ("method", "average"),
+    [
+        ("adjoint-lr", False),
+        ("adjoint-lr:simulator=thinning", True),
+        ("adjoint-lr:simulator=next-reaction", False),
+        ("int-clr", True),
+        ("auto", False),
+    ],
+)
+def test_scores_serve_the_parameters_that_no_event_reads(method, average):
+    result = ssfw.sensitivity(DOSED, time=4, average=average, method=method, seed=1)
+    for row in result:
+        assert_agrees(row, dosed_slope(row.wrt, average))
+    if method == "auto":
+        assert [row.chosen for row in result] == ["adjoint-lr"] * 2 + ["fd:coupling=cfd"]
+    else:
+        assert [(s.wrt, "'dose' reads it" in s.reason) for s in result.skipped] == [("start", True)]
+
+
+TRIGGERS = [
+    "time >= 1",
+    "time > 1",
+    "time >= 2 and time < 3",
+    "time < 1 or time > 2.5",
+    "time >= 0",
+]
+TIMED_EVENTS = st.builds(
+    Event,
+    trigger=st.sampled_from(TRIGGERS),
+    assignments=st.sampled_from([{"Y": "Y + 1"}, {"Y": "2 * Y + X", "X": "Y"}, {"X": "X + 3"}]),
+    delay=st.sampled_from([0, 0.5, 1, 2]),
+    persistent=st.booleans(),
+    true_before_start=st.booleans(),
+    values_from_trigger=st.booleans(),
+)
+
+
+@settings(max_examples=4)
+@given(st.lists(TIMED_EVENTS, min_size=4, max_size=4))
+def test_lanes_and_the_scalar_loop_agree_on_timed_events(events):
+    model = with_events(**{f"e{i}": replace(e, priority=i) for i, e in enumerate(events)})
+    question = {"time": "0:6:25", "set": {"k": 0}, "samples": 2, "paths": True, "seed": 1}
+    lanes, scalar = (ssfw.simulate(model, method=m, **question) for m in (None, "thinning"))
+    assert lanes[0].method == "direct"
+    assert np.array_equal(lanes.paths, scalar.paths)
+
+
+def test_other_tasks_keep_a_stepper_that_follows_the_events():
+    model = with_events(reset=Event("time >= 1", {"X": 0}))
+    (row,) = ssfw.probability(model, reach="X >= 6", time=2, seed=1)
+    assert_agrees(row, 1 - poisson.cdf(5, 1) ** 2)
 
 
 def test_a_rare_event_under_a_rising_rate():

@@ -114,7 +114,7 @@ def slopes(
 
 
 def over_hold(channel: sdk.Channel, value: sdk.Expr) -> sdk.Expr:
-    """An accumulator's `hold` for the time integral of `value`, which may use the channel's rate."""
+    """An accumulator's `hold` for the integral of `value`, which may use the channel's rate."""
     if channel.timed:
         value = value.xreplace({channel.rate: channel.propensity})
         value = value.xreplace({sdk.TIME: sdk.TIME + sdk.PHASE * sdk.DT})

@@ -118,6 +118,9 @@ def _solve(problem: Problem, method: Choice, host: Record, repeats: int) -> Iter
     if problem.task == "posterior":
         repeats = max(repeats // _POSTERIOR_COST, _LEAST_REPEATS)
     rows += map(run, range(1, repeats))
+    if statistics.is_exact(problem, rows):
+        yield statistics.solution(problem, rows[-1])
+        return
     yield from statistics.repeats(problem, rows, biased=host.biased)
     repeated, varies = same(rows[0], run(0)), not all(same(rows[0], row) for row in rows)
     detail = f"one seed gives {'the same' if repeated else 'other'} numbers again"

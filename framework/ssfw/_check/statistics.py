@@ -18,6 +18,7 @@ _BIAS = 0.02  # allowed to a method that says it is biased
 _VARIANCE_BIAS = 0.1  # every estimate of an asymptotic variance has some
 _SPREAD = 0.1
 _SOLVER_ERROR = 1e-6
+_ROUNDING = 1e-8
 
 
 def solution(problem: Problem, row: Row) -> Finding:
@@ -25,6 +26,15 @@ def solution(problem: Problem, row: Row) -> Finding:
     close = error <= _SOLVER_ERROR * abs(problem.exact) or row.ci[0] <= problem.exact <= row.ci[1]
     detail = f"{row.estimate:.8g}; the exact value is {problem.exact:.8g}"
     return Finding(problem.name, "bias", close and error < _BIAS * abs(problem.exact), detail)
+
+
+def is_exact(problem: Problem, rows: Sequence[Row]) -> bool:
+    """A control variate can take out all the noise of a simple problem."""
+    slack = _ROUNDING * abs(problem.exact)
+    return all(
+        problem.exact - slack < row.ci[0] <= problem.exact <= row.ci[1] < problem.exact + slack
+        for row in rows
+    )
 
 
 def repeats(problem: Problem, rows: Sequence[Row], *, biased: bool) -> Iterator[Finding]:

@@ -299,9 +299,10 @@ def _left_out(result: Result) -> list[str]:
         for quantity, rows in grouped(idle, lambda row: row.quantity).items()
     }
     return [
-        f"{', '.join(parameters)} cannot affect {', '.join(q for q in names if names[q] == parameters)}"
-        f": {'that derivative is' if len(parameters) == 1 else 'those derivatives are'} exactly 0"
+        f"{', '.join(parameters)} cannot affect {', '.join(quantities)}: "
+        f"{'that derivative is' if len(parameters) == 1 else 'those derivatives are'} exactly 0"
         for parameters in dict.fromkeys(names.values())
+        for quantities in [[quantity for quantity in names if names[quantity] == parameters]]
     ]
 
 

@@ -120,6 +120,8 @@ class Estimator(Record):
     """Whether it only picks among the others, by `delegate`. `-m all` leaves it out."""
     supersedes: tuple[str, ...] = ()
     """The estimators that it never does worse than, so that they need no pilot beside it."""
+    gain: float = 1.0
+    """How many times less variance than plain sampling it may have. A burn-in grows to match."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -48,7 +48,7 @@ class Surroundings:
     checkpoint: Checkpoint | None = None
     place: str = ""
     """What the names of its states begin with, in the checkpoint."""
-    settle: Callable[[Question], Question] = lambda question: question
+    settle: Callable[[Question, Method], Question] = lambda question, method: question
     """Fills in the span of a steady-state question."""
     watch: Callable[[float], None] = lambda work: None
     forecast: Callable[[float | None], None] = lambda seconds: None

@@ -50,7 +50,7 @@ def delegate(
     if pilot:
         around = replace(around, stream=(*around.stream, _PILOT_STREAM), checkpoint=None)
     inner = Context(method, budget or context.budget, share * context.seconds_left, around)
-    asked = around.settle(question) if method.record.sampled else question
+    asked = around.settle(question, method) if method.record.sampled else question
     given: list[Row | Skip] = []
     before = context.seconds
     try:

@@ -17,6 +17,7 @@ from ssfw._registry.records import Estimator, Variance
 from ssfw._run import steady
 from ssfw._run.budget import Budget
 from ssfw._run.context import NO_BATCH, Context, Pace, Surroundings
+from ssfw._run.pilot import Finding
 from ssfw._run.question import Question
 from ssfw._run.reporting import unaffected
 
@@ -37,25 +38,26 @@ class Comparison:
     interrupted: bool = False
     too_slow: str | None = None
     """Why a method gave nothing, if the time limit came before its first paths had ended."""
-    _settled: Question | None = None
+    _finding: Finding | None = None
     _spent: float = 0.0
 
     def run(self, answer: Answer, around: Surroundings, bar: ProgressBar) -> None:
-        def settle(question: Question) -> Question:
+        def settle(question: Question, method: Method) -> Question:
             """One pilot serves all the methods, and runs only once one of them samples."""
             if question.mode != "steady-state" or question.relaxation:
                 return question
-            if self._settled is None:
-                self._settled, seconds = steady.settle(self.question, self.budget, around)
+            if self._finding is None:
+                self._finding, seconds = steady.run_pilot(self.question, self.budget, around)
                 self._spent += seconds
-            return replace(self._settled, wrt=question.wrt)
+            gain = getattr(method.record, "gain", 1.0)
+            return steady.with_span(question, self._finding, self.budget, gain)
 
         for index, method in enumerate(self.methods):
             question, delegates = self.question, getattr(method.record, "delegates", False)
             bar.begin(method.label)
             try:
                 if _samples(method) and not delegates and not self.interrupted:
-                    question = settle(question)
+                    question = settle(question, method)
             except KeyboardInterrupt:
                 self.interrupted = True
             if self.interrupted:

@@ -18,15 +18,20 @@ _PILOT_SHARE = 0.3  # of --max-seconds
 _SPAN = 2  # the averaging time over the burn-in; near the least variance times cost
 
 
-def settle(question: Question, budget: Budget, around: Surroundings) -> tuple[Question, float]:
-    """The question with its span filled in, and the seconds that the pilot took."""
+def run_pilot(
+    question: Question, budget: Budget, around: Surroundings
+) -> tuple[pilot.Finding, float]:
+    """What it found, and the seconds that it took."""
     simulator = resolve("simulator", None, question)
     limits = replace(budget, max_events=min(budget.max_events, 4 * pilot.MAX_PATH_EVENTS))
     seconds = _PILOT_SHARE * (budget.max_seconds or math.inf)
     context = Context(simulator, limits, seconds, around)
-    finding = pilot.find_relaxation(question, simulator, context)
+    return pilot.find_relaxation(question, simulator, context), context.seconds
 
-    memory = finding.time * (2 - math.log(_relative_precision(budget)))
+
+def with_span(question: Question, finding: pilot.Finding, budget: Budget, gain: float) -> Question:
+    """The question with its span filled in, for a method with this `gain` in variance."""
+    memory = finding.time * (2 - math.log(_relative_precision(budget) / math.sqrt(gain)))
     relaxation = Relaxation(
         finding.time, memory, finding.arrival, (finding.warning,) if finding.warning else ()
     )
@@ -34,7 +39,7 @@ def settle(question: Question, budget: Budget, around: Surroundings) -> tuple[Qu
     if burn_in is None:
         burn_in = min([_burn_in(relaxation), *(time / 2 for time in question.times)])
     times = question.times or (_round(burn_in + _SPAN * max(burn_in, _burn_in(relaxation))),)
-    return replace(question, times=times, burn_in=burn_in, relaxation=relaxation), context.seconds
+    return replace(question, times=times, burn_in=burn_in, relaxation=relaxation)
 
 
 def _relative_precision(budget: Budget) -> float:

@@ -44,6 +44,7 @@ def ssfw_estimator() -> sdk.Estimator:
         modes=EVERY_MODE,
         priority=40,
         since=2,
+        gain=2500,
         supersedes=("lr", "clr", "int-lr", "int-clr"),
         run=run,
     )

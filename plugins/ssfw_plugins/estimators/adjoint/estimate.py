@@ -17,13 +17,11 @@ from ssfw_plugins.estimators.adjoint.network import Network
 from ssfw_plugins.estimators.adjoint.pilot import fit
 from ssfw_plugins.estimators.adjoint.reading import Reader
 from ssfw_plugins.estimators.adjoint.samples import Sampler
+from ssfw_plugins.estimators.adjoint.trust import better, gain, judged
 
 _FREE_WORK = 0.1
 _LEAST_TO_STOP, _USUAL_TO_STOP = 32, 256
-_LEAST_TRUSTED = 8
-_LINEAR_GAIN = 10
-_LEAST_FIRINGS, _NORMAL_FIRINGS = 5, 40
-_ROUNDING = 1e-10
+_LEAST_FIRINGS = 5
 _RARE = (
     "its reactions hardly fired in these paths, so the estimate rests on the linearised drift; "
     "take more samples, or use poisson-path"
@@ -45,14 +43,15 @@ def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row 
     average = (
         context.average(_job(question, names, sampler)) if sampler else context.nothing_drawn()
     )
+    average = better(average, average.extra("plain"))
     affine = np.array([[network.is_affine(each)] for each in question.observables.values()])
     if not names:
         plain = average.extra("plain")
-        rows = sdk.mean_rows(question, _judged(average, plain, np.inf, affine))
-        for row, gain, sd in zip(
-            rows, *_flat(question, _gain(average, plain), plain.sd), strict=True
+        rows = sdk.mean_rows(question, judged(average, plain, np.inf, affine))
+        for row, own, sd in zip(
+            rows, *_flat(question, gain(average, plain), plain.sd), strict=True
         ):
-            yield replace(row, details={"sd": sd, "gain": gain})
+            yield replace(row, details={"sd": sd, "gain": own})
     for index, name in enumerate(names):
         yield from _derivatives(question, name, average, index, affine)
 
@@ -63,14 +62,14 @@ def _prepare(
     simulator = context.options["simulator"]
     reader = Reader(question, names, network, simulator)
     control = fit(question, context, network, reader)
-    return control and Sampler(question, reader, control, simulator.width)
+    return Sampler(question, reader, control, simulator.width) if control else None
 
 
 def _job(question: sdk.Question, names: Sequence[str], sampler: Sampler) -> sdk.Job:
     affordable = _FREE_WORK / sampler.control.path_work
     return sdk.Job(
         sampler,
-        certain=np.array([question.certain(name) for name in names or [None]]),
+        certain=np.array([*map(question.certain, names)]) if names else question.certain(),
         least_samples=int(np.clip(affordable, _LEAST_TO_STOP, _USUAL_TO_STOP)),
         smallest_batch=1,
         wrt={name: question.model.parameters[name] for name in names},
@@ -88,35 +87,16 @@ def _derivatives(
     firings = average.extra("firings")[index].mean * average.samples
     rare = (firings < _LEAST_FIRINGS) & (own.sd > 0) & (average.extra("exposure")[index].mean > 0)
     rows = sdk.derivative_rows(
-        question, name, _judged(own, plain, firings, affine), average.extra("level")
+        question, name, judged(own, plain, firings, affine), average.extra("level")
     )
-    figures = _flat(question, _gain(own, plain), rare & ~question.certain(name))
-    for row, gain, is_rare in zip(rows, *figures, strict=True):
+    figures = _flat(
+        question, gain(own, plain), average.extra("quantity").sd, rare & ~question.certain(name)
+    )
+    for row, saved, sd, is_rare in zip(rows, *figures, strict=True):
         warnings = (*average.warnings, _RARE) if is_rare else row.warnings
-        yield replace(row, details={**row.details, "gain": gain}, warnings=warnings)
-
-
-def _gain(average: sdk.Average, plain: sdk.Average) -> Any:
-    with np.errstate(all="ignore"):
-        return np.square(np.divide(plain.sd, np.fmax(average.sd, _ROUNDING * plain.sd)))
-
-
-def _judged(average: sdk.Average, plain: sdk.Average, firings: Any, affine: Any) -> sdk.Average:
-    """Tell the rows which intervals hold with few samples, and which have only rounding in them.
-
-    Where the control takes out most of the noise, what is left is the product of two nearly
-    normal factors. That has a high kurtosis but is symmetric, and Student's interval holds.
-    """
-    if not average.samples:
-        return average
-    symmetric = np.square(average.skewness) < average.samples / 2
-    normal = (_gain(average, plain) >= _LINEAR_GAIN) & (firings >= _NORMAL_FIRINGS) & symmetric
-    effective = np.where(normal & (average.samples >= _LEAST_TRUSTED), np.inf, average.effective)
-    rounding = _ROUNDING * np.fmax(np.abs(average.mean), plain.sd)
-    exact = (average.sd <= rounding) & (plain.sd > 0)
-    # Unless the model is linear, samples that agree may only have missed a rare outcome.
-    sd = np.where(exact, affine * rounding * np.sqrt(average.samples), average.sd)
-    return replace(average, sd=sd, effective=np.where(exact, np.inf, effective))
+        yield replace(
+            row, details={**row.details, "gain": saved, "quantity_sd": sd}, warnings=warnings
+        )
 
 
 def _flat(question: sdk.Question, *figures: Any) -> list[list[Any]]:

@@ -42,10 +42,17 @@ class Network:
 
     def is_affine(self, quantity: sdk.Expr) -> bool:
         """Whether the mean of `quantity` is a linear function of the state, at any earlier time."""
-        counts, one = set(self.model.symbols(self.species)), self.kinetics.one
-        plain = all(law.formula is None and law.second == one for law in self.laws)
-        parts = (term.as_independent(*counts, as_Add=False)[1] for term in _terms(quantity))
-        return plain and not self.model.events and all(part in {1, *counts} for part in parts)
+        model, counts = self.model, set(self.model.symbols(self.species))
+        if len(model.timed_events()) < len(model.events):
+            return False
+        values = [quantity, *(v for e in model.events.values() for v in e.assignments.values())]
+        return all(
+            law.formula is None and law.second == self.kinetics.one for law in self.laws
+        ) and all(
+            (part := _varying_part(term, counts)) == 1 or part in counts
+            for value in values
+            for term in _terms(value)
+        )
 
     def gradient(self, value: sdk.Expr, times: sdk.Array, states: sdk.Array) -> dict[int, Any]:
         """By species, the mean change in `value` for one more molecule, at each time.
@@ -113,6 +120,10 @@ class Network:
             low, high = (function(times[:, None], *{**point, name: x}.values())[0] for x in ends)
             slopes = np.nan_to_num((high - low) / (ends[1] - ends[0]), posinf=0, neginf=0)
             yield self.place[name], slopes.mean(axis=-1)
+
+
+def _varying_part(term: sdk.Expr, counts: set[sdk.Expr]) -> sdk.Expr:
+    return sympy.Mul(*(each for each in sympy.Mul.make_args(term) if each.free_symbols & counts))
 
 
 def _terms(value: sdk.Expr) -> tuple[sdk.Expr, ...]:

@@ -156,7 +156,7 @@ class _Fitting:
         targets, channels = self.adjoint.starts.shape[1], len(self.network.channels)
         parameters, species = len(self.reader.log_slopes), len(self.network.species)
         products = targets * (2 * channels + species + 4 * parameters + 16) + parameters * channels
-        return _ROW_WORK / 2 * self.reader.rows + _PRODUCT_WORK * products
+        return float(_ROW_WORK / 2 * self.reader.rows + _PRODUCT_WORK * products)
 
     def _slice_cost(self) -> float:
         return self._slice_work() + _ROW_WORK * self.reader.rows

@@ -66,14 +66,16 @@ class Sampler:
         scores = self._scores(reading, martingales, exposures)
         values = np.einsum("pin,itn->ptn", scores, residual) + self._drifts(reading, exposures)
         values = values.reshape(len(scores), *plain.shape)
+        whole = control.live[:, : len(question.times)].T @ scores
+        centred = whole[:, None] * (plain - control.means[..., None])
         explicit = payoffs(question, control.grid, reading.explicit)[0]
         for cell, slope in zip(self._reader.explicit_cells, explicit, strict=True):
             values[cell] += slope
-
-        whole = control.live[:, : len(question.times)].T @ scores
+            centred[cell] += slope
         extras = {
             "level": level,
-            "plain": whole[:, None] * (plain - control.means[..., None]),
+            "quantity": plain,
+            "plain": centred,
             "score": whole[:, -1],
             "firings": np.tensordot(self._involved, reading.firings[:, self._ends], 1),
             "exposure": self._involved @ reading.exposures[:, -1],

@@ -13,10 +13,11 @@ from ssfw_plugins.estimators.auto.allocation import Share, per_parameter, sure_b
 from ssfw_plugins.estimators.auto.race import FIRST_SAMPLES, Race
 
 _FREE_WORK = 1.0  # a solver gets this without a pilot, as compiling a sampler takes as long
-_SOLVER_SHARE = 0.4  # and then this part of what sampling would take
+_SOLVER_SHARE = 0.25  # or this part of what sampling would take
 _MARGIN = 0.96  # of the tolerance, for a bias that the pilot could not see
 _LEAST_SHARE = 0.03
 _ENOUGH_SAMPLES = 16
+_FAR_WORSE = 4
 
 
 class Gradient:
@@ -85,12 +86,13 @@ class Gradient:
 
     def _solve(self, solver: sdk.Method) -> None:
         forecast = math.inf
+        free = min(_FREE_WORK, _SOLVER_SHARE * (self._context.budget.max_seconds or math.inf))
 
         def watch(work: float) -> None:
             nonlocal forecast
-            if work > _FREE_WORK and self._samplers and forecast == math.inf:
+            if work > free and self._samplers and forecast == math.inf:
                 forecast = self._race().forecast()
-            if work > max(_FREE_WORK, _SOLVER_SHARE * forecast):
+            if work > max(free, _SOLVER_SHARE * forecast):
                 raise ssfw.Declined("it would take longer than sampling")
 
         names, share = self._open, 0.5 if self._samplers else 1.0
@@ -202,10 +204,7 @@ class Gradient:
         for row in found.rows:
             rows.setdefault(str(row.wrt), []).append(row)
         for name, own in rows.items():
-            before = self._rows[name][0].samples if name in self._rows else 0
-            if not getattr(method.record, "sampled", True) or own[0].samples >= min(
-                before, _ENOUGH_SAMPLES
-            ):
+            if name not in self._rows or _improves(own, self._rows[name]):
                 self._rows[name] = self._labelled(method, own, why)
             if name in names:
                 self._done.add(name)
@@ -219,6 +218,16 @@ class Gradient:
 
 
 _NO_METHOD = {False: "no method serves this model", True: "Ctrl-C came before its turn"}
+
+
+def _improves(rows: list[ssfw.Row], earlier: list[ssfw.Row]) -> bool:
+    """A planned run replaces a pilot's rows, unless time ran out or its own pilot misled."""
+    if not rows[0].samples:
+        return not math.isnan(rows[0].estimate)  # a solver
+    if rows[0].samples < min(earlier[0].samples, _ENOUGH_SAMPLES):
+        return False
+    pairs = zip(rows, earlier, strict=True)
+    return any(old.warnings or not new.stderr > _FAR_WORSE * old.stderr > 0 for new, old in pairs)
 
 
 def _with_bias_inside(row: ssfw.Row) -> ssfw.Row:

@@ -26,9 +26,10 @@ _LONG_SETUP, _SETUP_SHARE = 0.15, 0.015
 _COMPILE_WORK = 1.5
 _PILOT_SHARE, _RACE_SHARE = 0.02, 0.2  # of the best forecast: for one pilot, and for them all
 _TIME_SHARE = 0.15
+_PROOF = 256  # samples
 _PAIR_COST = 3.0
 _FIRST_RIVALRIES = 2  # parameters
-_UNBEATABLE_GAIN = 100
+_PAIR_NOISE = 15
 _OUT_OF_REACH = 4  # times the best forecast
 
 
@@ -100,7 +101,7 @@ class Race:
         return aims(self.pilots, self._question, self._context.budget)
 
     def _superseded(self, method: sdk.Method) -> bool:
-        tried = [each.method for each in (*self.pilots, *self.untried)]
+        tried = [each.method for each in self.pilots] + [each.method for each in self.untried]
         return any(method.record.name in getattr(each.record, "supersedes", ()) for each in tried)
 
     def _first(self, method: sdk.Method, names: list[str], budget: sdk.Budget) -> None:
@@ -182,35 +183,47 @@ class Race:
                     method, list(lead.rows), self._size(work)
                 )
             elif pairs_may_win:
+                # A small pilot may miss the rare pairs that carry the variance. That is worth the
+                # risk once, as the first such method often wins by far, but not for a second.
+                proven = any(per_parameter(each.method) for each in self.pilots[1:])
+                pairs_may_win = self._hardest_first(method, lead, _PROOF * proven)
                 entered += 1
-                pairs_may_win = self._hardest_first(method, lead)
 
     def _unbeatable(self, lead: Pilot) -> bool:
-        """Whether its hardest parameter has so little noise left that no rival is worth a kernel."""
-        widths = self._aims()
-        hardest = max(lead.rows, key=lambda name: lead.work(name, widths))
-        gains = [row.details.get("gain", 0) for row in lead.rows[hardest] if row.stderr > 0]
-        return len(self.pilots) == 1 and min(gains, default=0) >= _UNBEATABLE_GAIN
+        """Whether so little noise is left that no rival is worth its kernel.
 
-    def _hardest_first(self, method: sdk.Method, lead: Pilot) -> bool:
-        """Try it on ever more parameters, while it may pay. Returns whether it came near to that."""
+        A coupled pair's variance, in the logarithm of a parameter, is seldom below a few times
+        that of the quantity itself, and each hard parameter would need pairs of its own.
+        """
+        values, noises = self._question.model.parameters, []
+        for name, rows in lead.rows.items():
+            spreads = [(r.variance, r.details.get("quantity_sd", 0)) for r in rows if r.stderr > 0]
+            ratios = (v * (values[name] / sd) ** 2 if sd else math.inf for v, sd in spreads)
+            noises.append(max(ratios, default=0.0))
+        hard = sum(_OUT_OF_REACH * noise >= max(noises) for noise in noises)
+        return len(self.pilots) == 1 and max(noises) < _PAIR_NOISE * hard
+
+    def _hardest_first(self, method: sdk.Method, lead: Pilot, least: int) -> bool:
+        """Try it on ever more parameters while it may pay. Returns whether it came near."""
         widths, cost = self._aims(), _PAIR_COST * max(lead.sample_work.values())
         names = list(dict.fromkeys(name for pilot in self.pilots for name in pilot.rows))
         names.sort(key=lambda name: -lead.work(name, widths))
-        samples, tried, near = self._size(cost * _FIRST_RIVALRIES), 0, False
+        samples, tried, near = max(self._size(cost * _FIRST_RIVALRIES), least), 0, False
         while group := names[tried : 2 * tried + _FIRST_RIVALRIES]:
-            if not self._affordable(cost * len(group)) or not self._rival(method, group, samples):
+            if not self._affordable(cost * len(group), samples) or not self._rival(
+                method, group, samples, sure=bool(least)
+            ):
                 break
             (pilot,) = (each for each in self.pilots if each.method is method)
             tried += len(group)
-            pilot.presumed = {name for name in names[tried:] if name in lead.rows}
+            pilot.presumed = {n for n in names[tried:] if n in lead.rows and not least}
             widths, cost = self._aims(), max(pilot.sample_work.values())
             best = total(allocate(self.pilots, widths))
             # A bias may be all that holds it back, and the next method may have none.
             work = sum(w for name in names[:tried] if (w := pilot.work(name, widths)) < math.inf)
             near = work < _OUT_OF_REACH * best
             alone = max(lead.work(name, widths) for name in lead.rows)
-            if work > 1.01 * best or _OUT_OF_REACH * best < alone:  # the verdict is plain
+            if work > 1.01 * best or (pilot.presumed and _OUT_OF_REACH * best < alone):
                 break
         return near
 
@@ -218,11 +231,13 @@ class Race:
         samples = min(_PILOT_SHARE * self.forecast() / sample_work, _MOST_SAMPLES)
         return _RIVAL_SAMPLES * max(int(samples / _RIVAL_SAMPLES), 1)
 
-    def _affordable(self, sample_work: float) -> bool:
-        return self._spent + _RIVAL_SAMPLES * sample_work < _RACE_SHARE * self.forecast()
+    def _affordable(self, sample_work: float, samples: int = _RIVAL_SAMPLES) -> bool:
+        return self._spent + min(samples, _PROOF) * sample_work < _RACE_SHARE * self.forecast()
 
-    def _rival(self, method: sdk.Method, names: Sequence[str], samples: int) -> bool:
-        """Returns whether it gave numbers that can be compared."""
+    def _rival(
+        self, method: sdk.Method, names: Sequence[str], samples: int, *, sure: bool = False
+    ) -> bool:
+        """Returns whether it gave numbers to compare. To be `sure`, they must have no warning."""
         known = any(each.method is method for each in self.pilots)
         if self._context.interrupted or (
             known and not per_parameter(method) and samples < 2 * FIRST_SAMPLES
@@ -234,7 +249,10 @@ class Race:
             )
         except Exception:  # a broken plugin, or a fault at moved parameters, harms no other
             return False
-        rows = [row for row in found.rows if row.samples >= _FEWEST_SAMPLES]
+        doubtful = {
+            r.wrt for r in found.rows if r.samples < _FEWEST_SAMPLES or (sure and r.warnings)
+        }
+        rows = [row for row in found.rows if row.wrt not in doubtful]
         if not rows or (method.record.biased and not any("bias" in row.details for row in rows)):
             return False
         self._enter(method, replace(found, rows=rows), setup)

@@ -1,0 +1,59 @@
+"""Which intervals hold with few samples, and which have only rounding in them.
+
+Where the control takes out most of the noise, what is left is the product of two nearly normal
+factors. That has a high kurtosis, which alone would raise a warning. But it is symmetric, and it
+is skewness that spoils Student's interval: it costs about skewness^2 / (4 n) of the coverage.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ssfw import sdk
+
+_LEAST_SAMPLES = 8
+_LINEAR_GAIN, _LINEAR_EVIDENCE, _NORMAL_FIRINGS = 10, 500, 40
+_ENOUGH_TO_CHOOSE, _CLEARLY = 256, 0.98
+_ROUNDING = 1e-10
+
+
+def gain(average: sdk.Average, plain: sdk.Average) -> Any:
+    """The variance without the control variate, over that with it."""
+    with np.errstate(all="ignore"):
+        return np.square(np.divide(plain.sd, np.fmax(average.sd, _ROUNDING * plain.sd)))
+
+
+def better(average: sdk.Average, plain: sdk.Average) -> sdk.Average:
+    """Each mean with the control variate, or without it where that is clearly the better.
+
+    A pilot can miss the rare paths on which the linear guess goes far wrong. Both means are
+    unbiased, and with this many samples the choice between them adds no bias to speak of.
+    """
+    if average.samples < _ENOUGH_TO_CHOOSE:
+        return average
+    worse = plain.sd < _CLEARLY * average.sd
+    figures = ("mean", "sd", "effective", "skewness")
+    return replace(
+        average, **{n: np.where(worse, getattr(plain, n), getattr(average, n)) for n in figures}
+    )  # type: ignore[arg-type]
+
+
+def judged(average: sdk.Average, plain: sdk.Average, firings: Any, affine: Any) -> sdk.Average:
+    """`average`, with no end of effective samples wherever its interval can be trusted.
+
+    A few samples tell little of their own skewness, so the gain and the number of firings must
+    also show that the noise is near linear and near normal.
+    """
+    if not (count := average.samples):
+        return average
+    linear = gain(average, plain) >= max(_LINEAR_GAIN, _LINEAR_EVIDENCE / count)
+    trusted = linear & (firings >= _NORMAL_FIRINGS) & (2 * np.square(average.skewness) < count)
+    rounding = _ROUNDING * np.fmax(np.abs(average.mean), plain.sd)
+    exact = (average.sd <= rounding) & (plain.sd > 0)
+    # Unless the model is linear, samples that agree may only have missed a rare outcome.
+    sd = np.where(exact, affine * rounding * np.sqrt(count), average.sd)
+    effective = np.where(exact | (trusted & (count >= _LEAST_SAMPLES)), np.inf, average.effective)
+    return replace(average, sd=sd, effective=effective)
