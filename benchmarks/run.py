@@ -23,9 +23,9 @@ from scipy.signal import lfilter
 import ssfw
 from checks import MAX_Z, REPEATS, Check, in_turns, seconds_of, timed
 from choice import auto
-from gradients import published
 from networks import gradient, large, loading, real
 from peers import PEERS, gillespy2_sampler
+from published import gradients
 from ssfw import sdk
 from ssfw._data.inference import read_inference
 from ssfw_plugins.estimators.inference.data import noise_pair
@@ -264,7 +264,7 @@ def memory() -> Iterator[Check | str]:
 SECTIONS = {
     section.__name__: section
     for group in (
-        (published, peers, large, loading, real, gradient, workers, estimators, auto),
+        (gradients, peers, large, loading, real, gradient, workers, estimators, auto),
         (rare, chains, particles, startup, memory),
     )
     for section in group

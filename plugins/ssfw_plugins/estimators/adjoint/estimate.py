@@ -47,7 +47,7 @@ def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row 
     affine = np.array([[network.is_affine(each)] for each in question.observables.values()])
     if not names:
         plain = average.extra("plain")
-        rows = sdk.mean_rows(question, judged(average, plain, np.inf, affine))
+        rows = sdk.mean_rows(question, judged(average, plain, gain(average, plain), np.inf, affine))
         for row, own, sd in zip(
             rows, *_flat(question, gain(average, plain), plain.sd), strict=True
         ):
@@ -85,9 +85,10 @@ def _derivatives(
         yield ssfw.Skip(wrt=name, reason=reason)
         return
     firings = average.extra("firings")[index].mean * average.samples
+    linearity = gain(average.extra("level"), average.extra("quantity"))
     rare = (firings < _LEAST_FIRINGS) & (own.sd > 0) & (average.extra("exposure")[index].mean > 0)
     rows = sdk.derivative_rows(
-        question, name, judged(own, plain, firings, affine), average.extra("level")
+        question, name, judged(own, plain, linearity, firings, affine), average.extra("level")
     )
     figures = _flat(
         question, gain(own, plain), average.extra("quantity").sd, rare & ~question.certain(name)

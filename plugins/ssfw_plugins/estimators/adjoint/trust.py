@@ -15,7 +15,7 @@ import numpy as np
 from ssfw import sdk
 
 _LEAST_SAMPLES = 8
-_LINEAR_GAIN, _LINEAR_EVIDENCE, _NORMAL_FIRINGS = 10, 500, 40
+_LINEAR_GAIN, _LINEAR_EVIDENCE, _NORMAL_FIRINGS = 10, 600, 40
 _ENOUGH_TO_CHOOSE, _CLEARLY = 256, 0.98
 _ROUNDING = 1e-10
 
@@ -41,16 +41,18 @@ def better(average: sdk.Average, plain: sdk.Average) -> sdk.Average:
     )  # type: ignore[arg-type]
 
 
-def judged(average: sdk.Average, plain: sdk.Average, firings: Any, affine: Any) -> sdk.Average:
+def judged(
+    average: sdk.Average, plain: sdk.Average, linearity: Any, firings: Any, affine: Any
+) -> sdk.Average:
     """`average`, with no end of effective samples wherever its interval can be trusted.
 
-    A few samples tell little of their own skewness, so the gain and the number of firings must
-    also show that the noise is near linear and near normal.
+    A few samples tell little of their own skewness, so the gain on the quantity's mean, its
+    `linearity`, and the number of firings must also show that the noise is near normal.
     """
     if not (count := average.samples):
         return average
-    linear = gain(average, plain) >= max(_LINEAR_GAIN, _LINEAR_EVIDENCE / count)
-    trusted = linear & (firings >= _NORMAL_FIRINGS) & (2 * np.square(average.skewness) < count)
+    linear = linearity >= max(_LINEAR_GAIN, _LINEAR_EVIDENCE / count)
+    trusted = linear & (firings >= _NORMAL_FIRINGS) & (np.square(average.skewness) < 0.7 * count)
     rounding = _ROUNDING * np.fmax(np.abs(average.mean), plain.sd)
     exact = (average.sd <= rounding) & (plain.sd > 0)
     # Unless the model is linear, samples that agree may only have missed a rare outcome.

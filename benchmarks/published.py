@@ -135,7 +135,7 @@ def _first_run(problem: Problem) -> str:
     return f"  the command takes {cold:.1f} s, with {kernels} to compile, and then {warm:.1f} s"
 
 
-def published() -> Iterator[Check | str]:
+def gradients() -> Iterator[Check | str]:
     """Every parameter at once, on two cores. Efficiency is that of the least certain elasticity."""
     for problem in [*PROBLEMS, EGFR]:
         if (path := problem.path()) is None:
