@@ -1,122 +1,160 @@
-"""From a kernel's Python source to a function that runs without the GIL.
+"""From a kernel's Python to a function that runs without the GIL.
 
-Numba compiles the source into self-contained machine code. Loading that takes llvmlite
-alone, so a run that finds it in the cache never imports Numba.
+Numba compiles a kernel into self-contained machine code. Loading that takes llvmlite alone, so
+a run that finds it in the cache never imports Numba. With `SSFW_INTERPRET=1` in the environment
+nothing is compiled, and a debugger can step through the kernel.
 """
 
 from __future__ import annotations
 
 import ctypes
 import hashlib
+import importlib
 import logging
+import os
 import re
 import threading
-from collections.abc import Callable, Iterator
+import traceback
+import typing
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
-from functools import cache
-from importlib.metadata import version
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import llvmlite.binding as llvm
 import numpy as np
 from numpy.typing import NDArray
 
 from ssfw._engine import cache as disk
+from ssfw._engine.linking import Linker, include_as
+from ssfw._engine.state import Layout, layout_of, pack, unpack
+from ssfw._engine.target import ENTRY, GENERATED, target_machine, toolchain
+from ssfw._engine.templates import origin
 
-_ENTRY = "ssfw_kernel"
+State = TypeVar("State")
 _log = logging.getLogger("ssfw.compiler")
 _lock = threading.Lock()
-_loaded: dict[str, Kernel] = {}
+_loaded: dict[str, _Loaded] = {}
 while_compiling: ContextVar[Callable[[], AbstractContextManager[Any]]] = ContextVar(
     "while_compiling", default=nullcontext
 )
 """Entered around each compilation, so that a progress bar can say so."""
 
 
-class Kernel:
-    """A compiled `kernel(*pointers)`. It checks no bounds: the caller sizes the arrays."""
+def build_kernel(
+    entry: Callable[[State], None], source: str = "", /, **constants: Any
+) -> Callable[[State], None]:
+    """Compile the Python function `entry`, or find it compiled. See `ssfw.kernel`.
 
-    def __init__(self, source: str, code: bytes, dtypes: tuple[str, ...]) -> None:
-        self._source, self._dtypes = source, dtypes
-        # This memory manager keeps code and constants together, as short addresses need.
-        empty = llvm.parse_assembly("")
-        self._engine = llvm.create_mcjit_compiler(empty, _target_machine(), use_lmm=True)
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        self._engine.finalize_object()
-        prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(dtypes))
-        self._function = prototype(self._engine.get_function_address(_ENTRY))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Another machine compiles it for its own processor."""
-        return compile_kernel, (self._source, self._dtypes)
-
-    def __call__(self, *arrays: NDArray[Any]) -> None:
-        for array, dtype in zip(arrays, self._dtypes, strict=True):
-            if array.dtype != np.dtype(dtype) or not array.flags.c_contiguous:
-                raise TypeError(f"a kernel needs a contiguous {dtype} array here")
-        self._function(*(array.ctypes.data for array in arrays))
+    `source` defines the `generated` functions that it calls, and `constants` are the values of
+    its `per_model` names.
+    """
+    return _StateKernel(entry, source, constants)
 
 
 def compile_kernel(source: str, dtypes: tuple[str, ...]) -> Kernel:
     """Compile the function `kernel` in `source`, or find it compiled.
 
-    It takes one pointer for each of `dtypes` and sees the names of `kernel_math` and
-    `kernel_random`.
+    It takes one pointer for each of `dtypes`, and sees the names of `ssfw.kernel`. This is for
+    a kernel that is all generated; `build_kernel` takes an ordinary function.
     """
-    key = hashlib.sha256(f"{_toolchain()}{dtypes}{source}".encode()).hexdigest()
+    return Kernel(source, dtypes)
+
+
+class Kernel:
+    """A compiled `kernel(*pointers)`. It checks no bounds: the caller sizes the arrays."""
+
+    def __init__(self, source: str, dtypes: tuple[str, ...]) -> None:
+        self._source, self._dtypes = source, dtypes
+        self._interpreted = _interpreted(source)
+        self._compiled = None if self._interpreted else _load(source, dtypes, ())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another machine compiles it for its own processor."""
+        return Kernel, (self._source, self._dtypes)
+
+    def __call__(self, *arrays: NDArray[Any]) -> None:
+        for array, dtype in zip(arrays, self._dtypes, strict=True):
+            if array.dtype != np.dtype(dtype) or not array.flags.c_contiguous:
+                raise TypeError(f"a kernel needs a contiguous {dtype} array here")
+        if self._compiled:
+            self._compiled.function(*(array.ctypes.data for array in arrays))
+        elif self._interpreted:
+            self._interpreted(*(array.reshape(-1) for array in arrays))
+
+
+class _StateKernel:
+    def __init__(self, entry: Any, source: str, constants: dict[str, Any]) -> None:
+        self._given = entry, source, constants
+        self._layout = layout_of(next(iter(typing.get_type_hints(entry).values())))
+        source += include_as("kernel", entry, constants)
+        self._interpreted = _interpreted(source)
+        self._compiled = None if self._interpreted else _load(source, ("uint64",), self._layout)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _StateKernel, self._given
+
+    def __call__(self, state: Any) -> None:
+        words = np.empty(self._layout[-1].end, np.uint64)
+        pack(state, self._layout, words)
+        if self._compiled:
+            self._compiled.function(words.ctypes.data)
+            unpack(state, self._layout, words)
+        elif self._interpreted:
+            self._interpreted(state)
+
+
+def _interpreted(source: str) -> Callable[..., None] | None:
+    if os.environ.get("SSFW_INTERPRET", "0") in ("", "0"):
+        return None
+    file = f"<generated kernel {hashlib.sha256(source.encode()).hexdigest()[:8]}>"
+    kernel = Linker({}).run(source, file, {})["kernel"]
+
+    def run(*arguments: Any) -> None:
+        with np.errstate(all="ignore"):
+            kernel(*arguments)
+
+    return run
+
+
+class _Loaded:
+    def __init__(self, code: bytes, arguments: int) -> None:
+        # This memory manager keeps code and constants together, as short addresses need.
+        self._engine = llvm.create_mcjit_compiler(
+            llvm.parse_assembly(""), target_machine(), use_lmm=True
+        )
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)
+        self.function = prototype(self._engine.get_function_address(ENTRY))
+
+
+def _load(source: str, dtypes: tuple[str, ...], layout: Layout) -> _Loaded:
+    key = hashlib.sha256(f"{toolchain()}{dtypes}{layout}{source}".encode()).hexdigest()
     with _lock:
         if key not in _loaded:
             code = disk.fetch(key)
             if code is None:
                 _log.info("compiling kernel %s", key)
                 with while_compiling.get()():
-                    code = _interruptibly(source, dtypes)
+                    code = _interruptibly(source, dtypes, layout)
                 disk.store(key, code)
-            _loaded[key] = Kernel(source, code, dtypes)
+            _loaded[key] = _Loaded(code, len(dtypes))
         return _loaded[key]
 
 
-def _features() -> str:
-    try:
-        return str(llvm.get_host_cpu_features().flatten())
-    except RuntimeError:  # LLVM cannot tell on some platforms
-        return ""
-
-
-def _target_machine() -> Any:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    # With long addresses, each use of a constant would take one more instruction.
-    short = {"reloc": "pic", "codemodel": "small"} if target.name.startswith("x86") else {}
-    return target.create_target_machine(
-        llvm.get_host_cpu_name(), _features(), opt=3, jit=True, **short
-    )
-
-
-@cache
-def _toolchain() -> str:
-    """Everything but the source that decides the machine code."""
-    here = Path(__file__)
-    own_code = [
-        path.read_text("utf-8") for path in (here, *sorted(here.parent.glob("kernel_*.py")))
-    ]
-    machine = [llvm.get_process_triple(), llvm.get_host_cpu_name(), _features()]
-    return repr([version("numba"), version("llvmlite"), machine, own_code])
-
-
-def _interruptibly(source: str, dtypes: tuple[str, ...]) -> bytes:
+def _interruptibly(source: str, dtypes: tuple[str, ...], layout: Layout) -> bytes:
     """Compile on another thread, as Python cannot take Ctrl-C while it is inside LLVM."""
     outcome: Future[bytes] = Future()
 
     def work() -> None:
         try:
-            outcome.set_result(_machine_code(source, dtypes))
+            # Numba takes most of a second to import.
+            compiler = importlib.import_module("ssfw._engine.machine_code")
+            outcome.set_result(compiler.machine_code(source, dtypes, layout))
         except BaseException as error:
-            outcome.set_exception(error)
+            outcome.set_exception(_placed(error, source))
 
     worker = threading.Thread(target=work, daemon=True)
     worker.start()
@@ -125,57 +163,17 @@ def _interruptibly(source: str, dtypes: tuple[str, ...]) -> bytes:
     return outcome.result()
 
 
-@contextmanager
-def _operators_typed_once() -> Iterator[None]:
-    """Numba searches all its overloads at every `a * b`, and a kernel has thousands of those."""
-    from numba.core import compiler_lock, registry, types
-
-    context = registry.cpu_target.typing_context
-    resolve, known = context.resolve_function_type, {}
-
-    def remembering(function: Any, arguments: Any, keywords: Any) -> Any:
-        plain = (types.Number, types.Boolean, types.CPointer)
-        if keywords or not all(isinstance(argument, plain) for argument in arguments):
-            return resolve(function, arguments, keywords)
-        if (key := (function, *arguments)) not in known:
-            known[key] = resolve(function, arguments, keywords)
-        return known[key]
-
-    with compiler_lock.global_compiler_lock:
-        context.resolve_function_type = remembering
-        try:
-            yield
-        finally:
-            del context.resolve_function_type
-
-
-def _machine_code(source: str, dtypes: tuple[str, ...]) -> bytes:
-    import numba
-
-    from ssfw._engine import kernel_math, kernel_random
-
-    namespace = vars(kernel_math) | vars(kernel_random)
-    exec(compile(source, "<ssfw kernel>", "exec"), namespace)  # noqa: S102
-    signature = numba.void(*(numba.types.CPointer(getattr(numba, name)) for name in dtypes))
-    options = {"error_model": "numpy", "forceinline": True, "_nrt": False}
-    with _operators_typed_once():
-        compiled = numba.cfunc(signature, **options)(namespace["kernel"])
-
-    # With a frame pointer LLVM can align the stack, and vector spills stop straddling cache lines.
-    assembly = re.sub(
-        r"(?m)^(attributes #\d+ = \{)", r'\1 "frame-pointer"="all"', compiled.inspect_llvm()
-    )
-    module = llvm.parse_assembly(assembly)
-    module.get_function(compiled.native_name).name = _ENTRY
-    for function in module.functions:
-        if not function.is_declaration and function.name != _ENTRY:
-            function.linkage = "internal"
-    machine = _target_machine()
-    passes = llvm.create_new_module_pass_manager()
-    passes.add_global_dead_code_eliminate_pass()
-    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-    # Linking against a symbol of Numba's runtime would abort a process that has not loaded it.
-    for function in module.functions:
-        if function.is_declaration and function.name.startswith(("numba", "NRT", "Py", "_Py")):
-            raise TypeError(f"a kernel must not raise or allocate, but it calls {function.name}")
-    return bytes(machine.emit_object(module))
+def _placed(error: BaseException, source: str) -> BaseException:
+    """An error in generated code, with the template and the line that it came from."""
+    # Numba's message names the innermost place first. Python's own errors have a traceback.
+    places = re.findall(r'File "(.*)", line (\d+)', str(error))[:1]
+    if location := getattr(error, "loc", None):
+        places.append((location.filename, location.line))
+    places += re.findall(r'File "(<.*>)", line (\d+)', "".join(traceback.format_exception(error)))
+    if not places or places[0][0] != GENERATED:
+        return error
+    cause = [line for line in re.sub(r"\x1b\[\d*m", "", str(error)).splitlines() if line.strip()]
+    cause = [line for line in cause if not line.startswith("Failed in")]
+    placed = TypeError(f"{origin(source, int(places[0][1]))}: {' '.join(cause[:3])}")
+    placed.__cause__ = error
+    return placed

@@ -1,36 +1,23 @@
-"""Branch-free random numbers and elementary functions for generated kernels.
+"""Branch-free random numbers and elementary functions for kernels.
 
 A call into libm stops LLVM from vectorising the loop around it, so the logarithm,
 exponential and power work on the bits of the float instead.
 """
 
-# mypy: disable-error-code="untyped-decorator, no-any-return"
-
 import math
-from typing import Any
 
-from llvmlite import ir
-from numba import int64, njit, types, uint64  # noqa: F401 - kernels use int64
-from numba.extending import intrinsic
-
-inlined = njit(
-    forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+from ssfw._engine.primitives import (
+    as_real,
+    as_word,
+    fabs,
+    floor,
+    inf,
+    inlined,
+    muladd,
+    nan,
+    select,
+    uint64,
 )
-
-
-def called(function: Any) -> Any:
-    """For a long function with several callers, which would be slow to compile in each."""
-    compiled: Any = njit(
-        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
-    )(function)
-    template = compiled.get_call_template
-    # Numba would compile it anew for each constant that is passed.
-    compiled.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
-    return compiled
-
-
-inf = math.inf
-nan = math.nan
 
 _GOLDEN = 0x9E3779B97F4A7C15
 _ONE_BITS = 0x3FF0000000000000
@@ -53,54 +40,6 @@ _EXP_SERIES = (  # (exp(r) - 1 - r) / r^2
     0.0013888888917196719, 0.00019841269863040545, 2.4801521322368692e-05,
     2.7557268480310024e-06, 2.7620075879983367e-07, 2.5100375832561234e-08,
 )  # fmt: skip
-
-
-@intrinsic
-def as_word(_: Any, value: Any) -> Any:
-    """The bits of a float."""
-    return types.uint64(types.float64), lambda _, b, __, a: b.bitcast(a[0], ir.IntType(64))
-
-
-@intrinsic
-def as_real(_: Any, word: Any) -> Any:
-    """The float with these bits."""
-    return types.float64(types.uint64), lambda _, b, __, a: b.bitcast(a[0], ir.DoubleType())
-
-
-@intrinsic
-def select(context: Any, condition: Any, yes: Any, no: Any) -> Any:
-    """`yes if condition else no`, with both evaluated and no branch."""
-    kind = context.unify_types(types.unliteral(yes), types.unliteral(no))
-    return kind(types.boolean, kind, kind), lambda _, b, __, a: b.select(*a)
-
-
-def _llvm_function(name: str, arity: int) -> Any:
-    signature = types.float64(*[types.float64] * arity)
-
-    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        double = ir.DoubleType()
-        kind = ir.FunctionType(double, [double] * arity)
-        return builder.call(builder.module.declare_intrinsic(name, [double], kind), arguments)
-
-    if arity == 1:
-        return intrinsic(lambda _, x: (signature, emit))
-    return intrinsic(lambda _, x, y, z: (signature, emit))
-
-
-muladd = _llvm_function("llvm.fmuladd", 3)
-floor = _llvm_function("llvm.floor", 1)
-ceil = _llvm_function("llvm.ceil", 1)
-sqrt = _llvm_function("llvm.sqrt", 1)
-fabs = _llvm_function("llvm.fabs", 1)
-
-
-def _libm(name: str) -> Any:
-    return types.ExternalFunction(name, types.float64(types.float64))
-
-
-sin, cos, tan, asin, acos, atan = map(_libm, ["sin", "cos", "tan", "asin", "acos", "atan"])
-sinh, cosh, tanh, tgamma = map(_libm, ["sinh", "cosh", "tanh", "tgamma"])
-lgamma = _libm("lgamma")
 
 
 @inlined
@@ -198,7 +137,21 @@ def maximum(a: float, b: float) -> float:
     return select((a > b) | (a != a), a, b)
 
 
-less = inlined(lambda a, b: select(a < b, 1.0, 0.0))
-less_equal = inlined(lambda a, b: select(a <= b, 1.0, 0.0))
-equal = inlined(lambda a, b: select(a == b, 1.0, 0.0))
-not_equal = inlined(lambda a, b: select(a != b, 1.0, 0.0))
+@inlined
+def less(a: float, b: float) -> float:
+    return select(a < b, 1.0, 0.0)
+
+
+@inlined
+def less_equal(a: float, b: float) -> float:
+    return select(a <= b, 1.0, 0.0)
+
+
+@inlined
+def equal(a: float, b: float) -> float:
+    return select(a == b, 1.0, 0.0)
+
+
+@inlined
+def not_equal(a: float, b: float) -> float:
+    return select(a != b, 1.0, 0.0)

@@ -4,64 +4,37 @@
 a stepper may leave for its caller.
 """
 
-# mypy: disable-error-code="untyped-decorator, no-any-return"
-
-from typing import Any
-
-from numba import int64, types, uint64
-from numba.extending import intrinsic
-
-from ssfw._engine.kernel_math import (
-    exp,
-    inlined,
-    keyed_word,
-    log,
-    log_normal,
-    nan,
-    select,
-    sqrt,
-    to_uniform,
-    xoshiro,
-)
-
-
-@intrinsic
-def stopped(_: Any, flag: Any) -> Any:
-    """Whether another thread has set `Batch.stop.flag`."""
-
-    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        value = builder.load_atomic(arguments[0], "monotonic", 8)
-        return builder.icmp_signed("!=", value, value.type(0))
-
-    return types.boolean(flag), emit
+from ssfw._engine.kernel_math import exp, keyed_word, log, log_normal, to_uniform, xoshiro
+from ssfw._engine.primitives import inlined, int64, nan, select, sqrt, uint64
+from ssfw._engine.state import Words
 
 
 @inlined
-def seed(rng: Any, key: int) -> None:
+def seed(rng: Words, key: int) -> None:
     for index in range(4):
         rng[index] = keyed_word(key, uint64(index + 1))
 
 
 @inlined
-def random_word(rng: Any) -> int:
+def random_word(rng: Words) -> int:
     word, rng[0], rng[1], rng[2], rng[3] = xoshiro(rng[0], rng[1], rng[2], rng[3])
     rng[4] += uint64(1)
     return word
 
 
 @inlined
-def uniform(rng: Any) -> float:
+def uniform(rng: Words) -> float:
     return to_uniform(random_word(rng))
 
 
 @inlined
-def below(rng: Any, count: int) -> int:
+def below(rng: Words, count: int) -> int:
     """A whole number from 0 to count - 1."""
     return int64(uniform(rng) * count)
 
 
 @inlined
-def exponential(rng: Any) -> float:
+def exponential(rng: Words) -> float:
     return -log_normal(uniform(rng))
 
 
@@ -74,7 +47,7 @@ def _polar(u: float, v: float) -> float:
 
 
 @inlined
-def normal(rng: Any) -> float:
+def normal(rng: Words) -> float:
     while True:
         value = _polar(uniform(rng), uniform(rng))
         if value == value:
@@ -82,7 +55,7 @@ def normal(rng: Any) -> float:
 
 
 @inlined
-def standard_gamma(rng: Any, shape: float) -> float:
+def standard_gamma(rng: Words, shape: float) -> float:
     """By Marsaglia and Tsang's rejection.
 
     The tries have a stream of their own, so that their number, which depends on the shape,
@@ -104,6 +77,6 @@ def standard_gamma(rng: Any, shape: float) -> float:
 
 
 @inlined
-def standard_beta(rng: Any, a: float, b: float) -> float:
+def standard_beta(rng: Words, a: float, b: float) -> float:
     first = standard_gamma(rng, a)
     return first / (first + standard_gamma(rng, b))

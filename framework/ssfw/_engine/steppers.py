@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -130,7 +131,7 @@ class StepCode(Emitter):
         start = len(self._model.parameters) + len(self.prologue)
         prepare = _function("prepare(p)", [*self.prologue, "return"])
         source = prepare + render(template, VARIABLES=count, TABLE=start, **variables)
-        if "def refresh(" not in source:
+        if not re.search(r"(?m)^(def refresh\(|refresh = )", source):
             source += "\n" + _function("refresh(x, p, rng, now)", ["return"])
         return Stepper(self._model, source, count + hidden, len(self.prologue), table)
 

@@ -4,10 +4,11 @@ from ssfw._data.inference import Inference
 from ssfw._data.table import Table, from_array
 from ssfw._engine.batch import Batch, Start
 from ssfw._engine.between_events import between_events
-from ssfw._engine.compiler import compile_kernel
+from ssfw._engine.compiler import build_kernel, compile_kernel
 from ssfw._engine.faults import limit_error, propensity_error
 from ssfw._engine.lane_source import JumpRule
 from ssfw._engine.lanes import LaneKernel
+from ssfw._engine.linking import include
 from ssfw._engine.outputs import starting_rows
 from ssfw._engine.paths import (
     Accumulator,
@@ -75,10 +76,12 @@ __all__ = [
     "apply",
     "autocovariances",
     "between_events",
+    "build_kernel",
     "compile_kernel",
     "delegate",
     "derivative_rows",
     "from_array",
+    "include",
     "initial_states",
     "limit_error",
     "mean_rows",

@@ -1,0 +1,131 @@
+"""Join ordinary Python functions to the source that is generated for a model.
+
+A kernel travels, and is cached, as text. A line of that text can include a Python function.
+Including makes a copy of it whose globals lead to the model's own functions and constants.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import importlib
+import linecache
+import math
+from collections.abc import Callable, Iterator, Mapping
+from types import FunctionType
+from typing import Any
+
+from ssfw._engine import kernel_math, kernel_random, primitives
+from ssfw._engine.primitives import ROLE, PerModel
+
+_LIBRARY = (kernel_math, kernel_random)
+_PLAIN = (bool, int, float, tuple)
+_included: dict[str, Any] = {}
+
+
+def include(*functions: Callable[..., Any], **constants: Any) -> str:
+    """Source that defines these Python functions under their own names.
+
+    It goes after the source of the `generated` functions that they call. `constants` are the
+    numbers, or tuples of numbers, for their `per_model` names.
+    """
+    return "".join(include_as(each.__name__, each, constants) for each in functions)
+
+
+def include_as(name: str, function: Any, constants: Mapping[str, Any]) -> str:
+    digest = hashlib.sha256(repr([*_contents(function, constants, set())]).encode()).hexdigest()
+    _included[digest] = function
+    given = ", ".join(f"{key}={_literal(value)}" for key, value in sorted(constants.items()))
+    place = f"{function.__module__!r}, {function.__name__!r}, {digest!r}"
+    return f"\n{name} = included({place}, {given})\n"
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"({''.join(f'{_literal(item)}, ' for item in value)})"
+    number = value.item() if hasattr(value, "item") else value
+    if not isinstance(number, bool | int | float):
+        raise TypeError(f"a kernel's constant is a number or a tuple of numbers, not {value!r}")
+    return repr(number if isinstance(number, bool | float) else int(number))
+
+
+def _globals_of(function: Any) -> dict[str, Any]:
+    known = function.__globals__
+    return {name: known[name] for name in function.__code__.co_names if name in known}
+
+
+def _contents(function: Any, constants: Mapping[str, Any], seen: set[Any]) -> Iterator[Any]:
+    """All that decides a function's machine code."""
+    code = function.__code__
+    yield code.co_name, code.co_code, code.co_consts, code.co_names, function.__defaults__
+    for name, value in _globals_of(function).items():
+        if isinstance(value, PerModel) and name not in constants:
+            raise TypeError(f"the kernel function {function.__name__} needs the constant {name}")
+        if getattr(value, ROLE, None) in ("inlined", "called") and value not in seen:
+            seen.add(value)
+            yield getattr(value, ROLE), *_contents(value, constants, seen)
+        elif isinstance(value, _PLAIN):
+            yield name, value
+        elif isinstance(value, type) and hasattr(value, "__members__"):  # an enumeration
+            yield name, [*value.__members__.items()]
+
+
+class Linker:
+    """Runs a kernel's text. `swapped` has, by name, what takes each primitive's place."""
+
+    def __init__(self, swapped: Mapping[str, Any]) -> None:
+        self._swapped = {id(getattr(primitives, name)): each for name, each in swapped.items()}
+        self._decorators = swapped
+        # The library's copies are shared, so that each is compiled once for all kernels.
+        self._shared: dict[Any, Any] = {}
+        public = {n: v for module in (primitives, *_LIBRARY) for n, v in vars(module).items()}
+        self._names = {
+            name: self._linked(name, value, {}, {}, self._shared) for name, value in public.items()
+        }
+
+    def run(self, source: str, file: str, more: Mapping[str, Any]) -> dict[str, Any]:
+        """The names that the text defines. It also sees those in `more`."""
+        names: dict[str, Any] = {**more, **self._names, "math": math, "__name__": "kernel"}
+        copies: dict[tuple[str, ...], dict[Any, Any]] = {}
+
+        def included(module: str, name: str, digest: str, /, **constants: Any) -> Any:
+            function = _included.get(digest) or getattr(importlib.import_module(module), name)
+            own = copies.setdefault((module, repr(constants)), {})
+            return self._copy(function, names, constants, own)
+
+        names["included"] = included
+        linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
+        exec(compile(source, file, "exec"), names)  # noqa: S102
+        return names
+
+    def _linked(
+        self,
+        name: str,
+        value: Any,
+        names: Mapping[str, Any],
+        constants: Mapping[str, Any],
+        copies: dict[Any, Any],
+    ) -> Any:
+        if isinstance(value, PerModel):
+            return constants[name]
+        if (role := getattr(value, ROLE, None)) == "generated":
+            return names.get(value.__name__, value)  # it may be in a branch that is dropped
+        if role:
+            library = any(value.__module__ == module.__name__ for module in _LIBRARY)
+            return self._copy(value, names, constants, self._shared if library else copies)
+        return self._swapped.get(id(value), value)
+
+    def _copy(
+        self,
+        function: Any,
+        names: Mapping[str, Any],
+        constants: Mapping[str, Any],
+        copies: dict[Any, Any],
+    ) -> Any:
+        if function not in copies:
+            scope = {"__name__": function.__module__}
+            for name, value in _globals_of(function).items():
+                scope[name] = self._linked(name, value, names, constants, copies)
+            copy = FunctionType(function.__code__, scope, None, function.__defaults__)
+            decorator = self._decorators.get(getattr(function, ROLE, ""))
+            copies[function] = decorator(copy) if decorator else copy
+        return copies[function]

@@ -1,0 +1,122 @@
+"""Kernels that are written as ordinary Python functions."""
+
+import pickle
+from dataclasses import dataclass
+from typing import Final
+
+import numpy as np
+import pytest
+
+import ssfw
+from ssfw import sdk
+from ssfw.kernel import (
+    FloatCube,
+    Floats,
+    IntMatrix,
+    Word,
+    Words,
+    called,
+    exponential,
+    generated,
+    per_model,
+    seed,
+    tail,
+)
+
+COLUMNS: int = per_model()
+NEVER: bool = per_model()
+
+
+@dataclass
+class Tally:
+    visits: int = 0
+    total: float = 0.0
+    ended: bool = False
+
+
+@dataclass
+class Filling:
+    cube: FloatCube
+    counts: IntMatrix
+    rng: Words
+    key: Final[Word]
+    rows: Final[int]
+    tally: Tally
+
+
+@generated
+def scaled(value: float) -> float: ...
+
+
+@generated
+def absent() -> float: ...
+
+
+@called
+def visit(row: Floats, tally: Tally, value: float) -> None:
+    tail(row, 1)[0] = scaled(value)
+    tally.visits += 1
+    tally.total += value
+
+
+def fill(state: Filling) -> None:
+    seed(state.rng, state.key)
+    for row in range(state.rows):
+        for column in range(COLUMNS):
+            visit(state.cube[row][column], state.tally, exponential(state.rng))
+            state.cube[row, column, 0] = state.cube[row, column][1] + 1
+            state.counts[row, column] += row * column
+    if NEVER:
+        state.tally.total = absent()
+    state.tally.ended = True
+
+
+def filled(factor, through=lambda kernel: kernel):
+    source = f"@inlined\ndef scaled(value):\n    return {factor} * value\n"
+    arrays = np.zeros((2, 3, 2)), np.ones((2, 3), np.int64), sdk.Stepper.new_rng()
+    state = Filling(*arrays, key=2**63 + 5, rows=2, tally=Tally(visits=10))
+    through(sdk.build_kernel(fill, source, COLUMNS=3, NEVER=False))(state)
+    return state
+
+
+def test_named_state_generated_functions_and_constants():
+    state = filled(2.0)
+    assert (state.tally.visits, state.tally.ended) == (16, True)
+    assert state.cube[..., 1].sum() == pytest.approx(2 * state.tally.total)
+    assert (state.cube[..., 0] == state.cube[..., 1] + 1).all()
+    assert state.counts.tolist() == [[1, 1, 1], [1, 2, 3]]
+    other = filled(4.0, lambda kernel: pickle.loads(pickle.dumps(kernel)))
+    assert (other.cube[..., 1] == 2 * state.cube[..., 1]).all()
+
+
+def test_a_kernel_also_runs_as_plain_python(monkeypatch):
+    question = {"time": 2, "samples": 8, "seed": 1, "paths": True}
+    compiled = (
+        filled(2.0),
+        ssfw.simulate("mm1", **question),
+        ssfw.simulate("birth-death", **question),
+    )
+    monkeypatch.setenv("SSFW_INTERPRET", "1")
+    monkeypatch.setattr("ssfw._engine.compiler._load", None)
+    np.testing.assert_allclose(filled(2.0).cube, compiled[0].cube)
+    assert (ssfw.simulate("mm1", **question).paths == compiled[1].paths).all()
+    assert (ssfw.simulate("birth-death", **question).paths == compiled[2].paths).all()
+
+
+def test_a_missing_constant_and_a_wrong_array_are_named():
+    with pytest.raises(TypeError, match="fill needs the constant NEVER"):
+        sdk.build_kernel(fill, COLUMNS=3)
+    with pytest.raises(TypeError, match="counts as a contiguous int64 array of 2 axes"):
+        filled(2.0, lambda k: lambda s: k(Filling(s.cube, s.cube, s.rng, 1, 2, s.tally)))
+
+
+@pytest.mark.parametrize("fault", ["misspelt(1.0)", "1.0 +* 2.0", "a + a"])
+def test_an_error_in_generated_code_names_its_template_and_line(tmp_path, fault):
+    template = tmp_path / "mine.py.jinja"
+    template.write_text(
+        "{# two\nlines #}\ndef kernel(a):\n{% for i in range(9) %}\n    a[{{ i }}] = 0.0\n"
+        "{% endfor %}\n    {{ statements | lines(4) }}\n    return\n"
+    )
+    source = sdk.render(template, statements=[f"a[0] = {fault}", "a[1] = 1.0"])
+    with pytest.raises(TypeError, match=r"^mine.py.jinja, line 7, in `a\[0\] = "):
+        sdk.compile_kernel(source, ("float64",))
