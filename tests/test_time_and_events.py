@@ -224,6 +224,28 @@ def test_lanes_and_the_scalar_loop_agree_on_timed_events(events):
     assert np.array_equal(lanes.paths, scalar.paths)
 
 
+def test_a_dose_and_a_threshold_move_by_whole_molecules():
+    model = ssfw.ReactionModel(
+        state={"X": 0, "Y": 0, "Z": 0},
+        parameters={"k": 1.0, "dose": 410.0, "full": 3.0, "share": 0.5},
+        reactions={"arrival": ssfw.Reaction("-> X", rate="k")},
+        events={
+            "dose": Event("time >= 1", {"Y": "Y + dose"}),
+            "cap": Event("X > full", {"X": "X - 1"}),
+            "split": Event("time >= 2", {"Z": "2 * share * X"}),
+        },
+    )
+    result = ssfw.sensitivity(model, of=["X", "Y", "Z"], time=4, seed=1)
+    assert result.row(quantity="Y", wrt="dose").estimate == pytest.approx(1)
+    threshold = result.row(quantity="X", wrt="full")
+    assert_agrees(threshold, (poisson.sf(2, 4) + poisson.sf(3, 4)) / 2)
+    assert "moves in jumps" in threshold.warnings[0]
+    # No step keeps that product whole, and this costs the other parameters nothing.
+    assert [(s.wrt, "'split'" in s.reason or "whole" in s.reason) for s in result.skipped] == [
+        ("share", True)
+    ]
+
+
 def test_other_tasks_keep_a_stepper_that_follows_the_events():
     model = with_events(reset=Event("time >= 1", {"X": 0}))
     (row,) = ssfw.probability(model, reach="X >= 6", time=2, seed=1)

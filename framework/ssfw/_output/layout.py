@@ -102,7 +102,7 @@ def to_precision(value: float, error: float) -> str:
     if value == 0:
         return "0"
     if (place >= -5 or size >= 1e-3) and size < 1e9:
-        return f"{value:.{max(-place, 0)}f}"
+        return f"{round(value, max(-place, 0)) + 0.0:.{max(-place, 0)}f}"
     digits = math.floor(math.log10(abs(value) or error)) - place
     return f"{value:.{min(max(digits, 0), 15)}e}"
 

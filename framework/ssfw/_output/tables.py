@@ -17,7 +17,7 @@ from ssfw._output.layout import (
     significant,
     to_precision,
 )
-from ssfw._output.rows import UNAFFECTED, Row, Skip
+from ssfw._output.rows import UNAFFECTED, Row, Skip, elasticity_width
 
 if TYPE_CHECKING:
     from ssfw._output.result import Result
@@ -109,13 +109,13 @@ def _interval(row: Row) -> str:
     return "[{}, {}]".format(*(to_precision(end, half_width(row)) for end in row.ci))
 
 
-def _elasticity(row: Row, figure: str = "elasticity") -> str:
-    """To the digits that its error allows, and with few enough to compare down a column."""
-    value, width = (row.details.get(key, math.nan) for key in (figure, "elasticity_half_width"))
-    if not 0 < width < math.inf:
-        return significant(value, 3)
+def _elasticity(row: Row) -> str:
+    """With its 95% half-width, and with few enough digits to compare down a column."""
+    value, width = row.details.get("elasticity", math.nan), elasticity_width(row)
+    if not (row.stderr and 0 < width < math.inf):
+        return significant(value, 4)
     decimals = min(max(1 - math.floor(math.log10(width)), 0), _ELASTICITY_DECIMALS)
-    return f"{round(value, decimals) + 0.0:.{decimals}f}"
+    return f"{round(value, decimals) + 0.0:.{decimals}f} ± {width:.{decimals}f}"
 
 
 _CELLS: dict[str, Callable[[Row], str]] = {
@@ -137,7 +137,6 @@ _CELLS: dict[str, Callable[[Row], str]] = {
     "asymptotic variance": lambda row: to_precision(row.estimate, half_width(row)),
     "sd": _detail("sd", 4),
     "elasticity": _elasticity,
-    "±": lambda row: _elasticity(row, "elasticity_half_width"),
     "chosen": lambda row: row.chosen.partition(":")[0],
     "bias": _detail("bias", 2),
     "importance": lambda row: str(row.details.get("importance", UNDEFINED)),
@@ -225,18 +224,15 @@ def _single_method(result: Result) -> _Table:
     header += ["estimate", "95% interval"]
     rows = ranked(result) if first.wrt else list(result)
     header += [name for name in _DETAILS if all(name in row.details for row in rows)]
-    if all("elasticity_half_width" in row.details for row in rows):
-        header.insert(header.index("elasticity") + 1, "±")
     if result.task == "variance":
         header = ["quantity", "mean", "mcse", "ess", *["rhat"] * ("rhat" in first.details)]
         header += ["asymptotic variance", "95% interval", *["states"] * ("states" in first.details)]
     header += ["samples"] * ("states" not in header)
     work = f"{count(first.events)} events in " if first.events else ""
     heading = f"{first.method}: {work}{significant(first.seconds, 2)} seconds"
-    if len({row.details.get("chosen") for row in rows}) > 1:
-        header.append("chosen")
     if first.wrt and len({(row.quantity, row.time) for row in rows}) == 1 and len(rows) > 1:
         # One gradient: what all its rows share goes above them, to leave room.
+        header += ["chosen"] * (len({row.details.get("chosen") for row in rows}) > 1)
         shared = title(replace(first, wrt="parameter"), result)
         heading, header = (
             f"{shared}; {heading}",

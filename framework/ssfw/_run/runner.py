@@ -139,8 +139,9 @@ def _too_slow(pace: Pace, horizon: float, seconds: float) -> str:
     whole = pace.seconds * horizon / pace.reached
     shorter = horizon * seconds / (_ENOUGH_PATHS * whole)
     return (
-        f"{cause}. One takes about {significant(whole, 2)} s: it reached time {significant(pace.reached, 3)} "
-        f"of {horizon:g} in {significant(pace.seconds, 2)} s. Try --max-seconds "
+        f"{cause}. One takes about {significant(whole, 2)} s: it reached time "
+        f"{significant(pace.reached, 3)} of {horizon:g} in {significant(pace.seconds, 2)} s. "
+        "Try --max-seconds "
         f"{significant(max(_ENOUGH_PATHS * whole, 2 * seconds), 1)}, or --time "
         f"{significant(min(shorter, horizon / 2), 1)}"
     )

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import ssfw
 from ssfw import sdk
 
 # A forward difference has a bias of first order, so it gets a smaller step.
 RELATIVE_STEPS = {"centred": 0.05, "forward": 0.01}
+_SCHEMES = {1: "forward", 2: "centred"}
+_COMPARISONS = ("less", "less_equal", "equal", "not_equal")
+_STAIRCASE = (
+    "it is compared with a count, so the mean moves in jumps and has no derivative; "
+    "this is its slope over a step of {step:g}"
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,40 @@ class Difference:
         return self.low + self.step
 
 
+class _Unit(NamedTuple):
+    """The change in a parameter that moves a count, or a threshold on one, by 1."""
+
+    size: float
+    threshold: bool
+
+
+def _count_unit(model: ssfw.Model, name: str) -> _Unit | None:
+    if not isinstance(model, ssfw.ReactionModel):
+        return None
+    import sympy
+
+    symbol, counts = model.symbol(name), set(model.symbols(filter(model.is_count, model.variables)))
+    events = model.events.values()
+    formulas = {*(each.formula for each in model.channels), *(each.trigger for each in events)}
+    gaps = [
+        (gap, True)
+        for formula in sorted((each for each in formulas if each.has(symbol)), key=str)
+        for call in sorted(formula.atoms(sympy.Function), key=str)
+        if type(call).__name__ in _COMPARISONS
+        if (gap := call.args[0] - call.args[1]).free_symbols & counts and not gap.has(sdk.TIME)
+    ]
+    gaps += [(v, False) for e in events for n, v in e.assignments.items() if model.is_count(n)]
+    for value, threshold in gaps:
+        # A threshold such as X / volume > k moves by a count when k moves by 1 / volume.
+        count = min(value.free_symbols & counts, key=str) if threshold else None
+        slope = value.diff(symbol) / (value.diff(count) if threshold else 1)
+        if slope != 0 and all(each.name in model.parameters for each in slope.free_symbols):
+            (size,) = model.evaluate([slope])
+            if 0 < abs(size) < math.inf:
+                return _Unit(1 / abs(size), threshold)
+    return None
+
+
 def plan(model: ssfw.Model, name: str, options: sdk.Options) -> Difference:
     """Raises InputError with the reason, if the parameter cannot be moved."""
     value, step, scheme = model.parameters[name], options["step"], options["scheme"]
@@ -41,7 +83,14 @@ def plan(model: ssfw.Model, name: str, options: sdk.Options) -> Difference:
             )
         relative = options["relative_step"] or RELATIVE_STEPS[scheme if value else "forward"]
         step = relative * (abs(value) or 1.0)
-        if value == 0:
+        if unit := _count_unit(model, name):
+            sides = 2 if scheme == "centred" and value >= unit.size else 1
+            step, scheme = (
+                sides * unit.size * max(round(step / sides / unit.size), 1),
+                _SCHEMES[sides],
+            )
+            warnings += [_STAIRCASE.format(step=step)] * unit.threshold
+        elif value == 0:
             warnings.append(
                 f"at 0 a parameter has no scale, so check that a step of {step:g} is small"
             )
@@ -60,7 +109,10 @@ def plan(model: ssfw.Model, name: str, options: sdk.Options) -> Difference:
 def rescaled(model: ssfw.Model, difference: Difference) -> Difference | None:
     """Another step to compare with, for the bias. A wider one shows it through less noise."""
     value = model.parameters[difference.name]
-    for ratio in (4, 2, 0.5):
+    unit = _count_unit(model, difference.name)
+    if unit and unit.threshold:
+        return None  # there is no derivative for a step to be biased from
+    for ratio in (4, 2) if unit else (4, 2, 0.5):
         step = ratio * difference.step
         if ratio < 1 or step <= abs(value) or value == 0:
             with suppress(ssfw.InputError):

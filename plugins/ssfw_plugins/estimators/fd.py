@@ -34,19 +34,18 @@ def _jobs(
         def draw(batch: sdk.Batch) -> sdk.Draws:
             try:
                 drawn = pairs(*ends, batch.substream(_CHECK_STREAM) if check_samples else batch)
-            except sdk.PropensityError as error:
+            except ssfw.RunError as error:
                 moved = f"with {name} at {difference.low:g} and {difference.high:g}"
-                raise sdk.PropensityError(f"{moved}, {error}") from None
+                raise type(error)(f"{moved}, {error}") from None
             low, high = (question.require_finite(measure.finish(values)) for values in drawn)
             level = (low + high) / 2 if difference.scheme == "centred" else low
             return sdk.Draws((high - low) / difference.step, {"level": level})
 
         # Moving one parameter may break a model that is sound; that must not cost the others.
-        tolerated = ssfw.RunError if check_samples else sdk.PropensityError
         return sdk.Job(
             draw,
             certain=question.certain(name),
-            tolerated=(tolerated,),
+            tolerated=(ssfw.RunError,),
             samples=check_samples,
             smallest_batch=1,
             wrt={name: parameters[name]},
@@ -67,7 +66,9 @@ def _compared(row: ssfw.Row, other: ssfw.Row) -> ssfw.Row:
     order = 2 if row.options["scheme"] == "centred" else 1
     gain = (other.options["step"] / row.options["step"]) ** order - 1
     stderr = math.hypot(row.stderr, other.stderr) / abs(gain)
-    return with_bias(row, (other.estimate - row.estimate) / gain, stderr, "take a smaller step")
+    return with_bias(
+        row, (other.estimate - row.estimate) / gain, stderr, "take a smaller step, by fd:step=H"
+    )
 
 
 def _check_samples(samples: int) -> int:

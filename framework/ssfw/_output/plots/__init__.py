@@ -31,6 +31,7 @@ from ssfw._output.tables import title as title
 if TYPE_CHECKING:
     from ssfw._output.result import Result
 
+_FEW_TIMES = 3  # each gets a ranking of its own
 _BY_TASK = {"probability": rare_event, "variance": chains, "posterior": posterior}
 
 
@@ -57,7 +58,7 @@ def draw(result: Result, path: str | os.PathLike[str] | None) -> Figure:
             error_against_length(figure, result)
         elif result[0].sweep:
             sweep(figure, result)
-        elif result[0].wrt is None or len({row.time for row in result}) > 1:
+        elif result[0].wrt is None or len({row.time for row in result}) > _FEW_TIMES:
             over_time(figure, result)
         elif len({row.method for row in result}) > 1:
             comparison(figure, result)

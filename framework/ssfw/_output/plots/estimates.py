@@ -56,7 +56,7 @@ def comparison(figure: Figure, result: Result) -> None:
 
 
 def gradient(figure: Figure, result: Result) -> None:
-    groups = list(grouped(ranked(result), lambda row: row.quantity).values())
+    groups = list(grouped(ranked(result), lambda row: (row.quantity, row.time)).values())
     height = 1.2 + min(0.28 * max(map(len, groups)), 20)
     axes = panels(figure, 2 * len(groups), 2, (4.6, height))
     for rows, left, right in zip(groups, axes[::2], axes[1::2], strict=False):

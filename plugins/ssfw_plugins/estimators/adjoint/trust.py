@@ -38,7 +38,7 @@ def better(average: sdk.Average, plain: sdk.Average) -> sdk.Average:
     figures = ("mean", "sd", "effective", "skewness")
     return replace(
         average, **{n: np.where(worse, getattr(plain, n), getattr(average, n)) for n in figures}
-    )  # type: ignore[arg-type]
+    )
 
 
 def judged(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -53,7 +54,7 @@ class Gradient:
                 self._sample(
                     sampler,
                     names,
-                    "it is the " + ("preferred sampler" if first else "next in line"),
+                    _IN_ORDER[first],
                 )
         if context.interrupted and not self._rows:
             raise KeyboardInterrupt
@@ -74,7 +75,10 @@ class Gradient:
         methods: dict[str, list[str]] = {}
         for label, reason in self._reasons[name].items():
             methods.setdefault(reason, []).append(label)
-        return [f"not {', '.join(labels)}: {reason}" for reason, labels in methods.items()]
+        return [
+            f"{', '.join(labels)} declined, as {_without_advice(reason)}"
+            for reason, labels in methods.items()
+        ]
 
     def _race(self) -> Race:
         """With a first number for each open parameter."""
@@ -181,15 +185,15 @@ class Gradient:
             )
             budget = replace(budget, rtol=rtol, atol=atol, etol=etol)
         wrt = tuple(name for name in self._question.wrt if name in (*names, *waived))
-        found = sdk.delegate(
-            sampler,
-            replace(self._question, wrt=wrt),
-            context,
-            budget=budget,
-            share=share,
-            waived=waived,
-            part=part or f"{zlib.crc32(' '.join(wrt).encode()):010d}",
-        )
+        question, part = replace(self._question, wrt=wrt), part or _part_for(wrt)
+        try:
+            found = sdk.delegate(
+                sampler, question, context, budget=budget, share=share, waived=waived, part=part
+            )
+        except ssfw.RunError as error:
+            if sampler is self._samplers[0] or not self._rows:
+                raise  # the fault is the model's, and not of a moved parameter
+            found = sdk.Delegated([], [ssfw.Skip(reason=str(error))], 0.0)
         self._take(sampler, names, found, why)
 
     def _take(
@@ -217,7 +221,18 @@ class Gradient:
         return [replace(row, details={**row.details, **choice}) for row in rows]
 
 
+_IN_ORDER = {True: "it is the preferred sampler", False: "the preferred method cannot serve here"}
 _NO_METHOD = {False: "no method serves this model", True: "Ctrl-C came before its turn"}
+
+
+def _part_for(names: Sequence[str]) -> str:
+    """Names a run in a checkpoint by its parameters, as the pilots before it may differ."""
+    return f"{zlib.crc32(' '.join(names).encode()):010d}"
+
+
+def _without_advice(reason: str) -> str:
+    """`auto` has tried the other methods by itself."""
+    return re.sub(r"; (use|try) [\w ,-]+$", "", reason)
 
 
 def _improves(rows: list[ssfw.Row], earlier: list[ssfw.Row]) -> bool:

@@ -84,18 +84,19 @@ class Race:
         names = [name for name in share.names if any(each.serves(name) for each in rivals)]
         if not names:
             if any(self.reasons[name] for name in share.names):
-                return "it is the next in line"
-            return "it is the preferred sampler, and a pilot of others would not pay"
+                return "the preferred method cannot serve here"
+            return "it is the preferred sampler, and trying others would not pay"
         times = []
         for pilot in self.pilots:
             if all(map(pilot.serves, names)):
                 works = [pilot.work(name, widths) for name in names]
                 times.append((sum(works) if per_parameter(pilot.method) else max(works), pilot))
         texts = [
-            f"{pilot.method.label} {f'{work:.2g} s' if work < math.inf else 'never'}"
+            f"{pilot.method.label} would "
+            + (f"take {float(f'{work:.2g}'):g} s" if work < math.inf else "not get there")
             for work, pilot in sorted(times, key=lambda each: each[0])
         ]
-        return f"pilots forecast, on one core: {', '.join(texts)}"
+        return f"pilots forecast that on one core {', and '.join(texts)}"
 
     def _aims(self) -> Widths:
         return aims(self.pilots, self._question, self._context.budget)
@@ -106,7 +107,12 @@ class Race:
 
     def _first(self, method: sdk.Method, names: list[str], budget: sdk.Budget) -> None:
         limit = max(_LONG_SETUP, _SETUP_SHARE * (budget.max_seconds or LONGEST_RUN))
-        found, setup = self._run(method, names, budget, 0.5 if self.untried else 1.0, limit)
+        try:
+            found, setup = self._run(method, names, budget, 0.5 if self.untried else 1.0, limit)
+        except ssfw.RunError as error:
+            if not (self.pilots or self.untried):
+                raise  # the fault is the model's, and not of a moved parameter
+            found, setup = sdk.Delegated([], [ssfw.Skip(reason=str(error))], 0.0), 0.0
         for skip in found.skipped:
             for name in [skip.wrt] if skip.wrt else names if setup <= limit else ():
                 self.reasons[name][method.label] = skip.reason
