@@ -27,9 +27,9 @@ from networks import gradient, large, loading, real
 from peers import PEERS, gillespy2_sampler
 from published import gradients
 from ssfw import sdk
-from ssfw._data.inference import read_inference
 from ssfw_plugins.estimators.inference.data import noise_pair
 from ssfw_plugins.estimators.inference.filter import Filter, Setting
+from ssfw_plugins.tasks.posterior.question import read_inference
 
 PEER_PATHS, TIMED_PATHS = 12, 4
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import dataclasses
 import functools
 import importlib
@@ -11,11 +12,32 @@ import re
 import subprocess
 import sys
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
-MODULES = ("ssfw", "ssfw.sdk", "ssfw.testing")
+MODULES = ("ssfw", "ssfw.sdk", "ssfw.kernel", "ssfw.display", "ssfw.testing")
+SDK_JOBS = {
+    "Declaring a plugin": """hookimpl Simulator Coupling Estimator Importance Variance Format Task
+        NoiseModel ModelKind Option Options lazy""",
+    "Using other plugins": "Method resolve applicable plugin delegate Delegated",
+    "Questions": "Question Entrance Series Inference Noise Distribution",
+    "Expressions": """Expr Channel TIME DT PHASE parse apply number undefined_if vectorize to_text
+        timetable Firing""",
+    "Asking for paths": """PathRequest Accumulator Measure PathSampler PairSampler Parameters Array
+        Batch Start initial_states event_sampler PathEvents""",
+    "Sampling and rows": """Context Budget Job Draws Average mean_rows derivative_rows
+        unaffected_row find_relaxation""",
+    "Writing a simulator or a kernel": """build_kernel include Stepper StepCode state_function
+        step_sampler StepSampler LaneKernel JumpRule between_events starting_rows TabledFunction
+        render compile_kernel PropensityError propensity_error limit_error""",
+    "Writing a variance method": "SeriesSummary Chunk Blocks Spread autocovariances",
+    "Writing a task": """Keyword TIME_KEYWORD OF_KEYWORD Call Plan estimate Problem listed
+        read_number read_times read_observables read_noise read_distribution""",
+    "Reading and writing files": """Table from_array read_table read_tables is_model read_bytes
+        decode read_toml atomic_write check_writable csv_line""",
+    "Messages": "located quote unknown",
+}
 
 
 def _method(method: dict[str, Any]) -> Iterator[str]:
@@ -81,6 +103,18 @@ def _text(thing: Any) -> str:
     ).strip()
 
 
+def _attributes(cls: type) -> Iterator[str]:
+    """Those that the class declares, with the text that follows each in its source."""
+    (tree,) = ast.parse(inspect.getsource(cls)).body
+    assert isinstance(tree, ast.ClassDef)
+    for node, after in pairwise([*tree.body, None]):
+        name = getattr(node.target, "id", "_") if isinstance(node, ast.AnnAssign) else "_"
+        described = isinstance(after, ast.Expr) and isinstance(after.value, ast.Constant)
+        text = " ".join(after.value.value.split()) if described else ""
+        if not name.startswith("_") and (text or not dataclasses.is_dataclass(cls)):
+            yield f"- `{name}`" + f": {text}" * bool(text)
+
+
 def _entry(name: str, thing: Any) -> Iterator[str]:
     ours = getattr(thing, "__module__", "").startswith("ssfw")
     if not ours or not (inspect.isclass(thing) or inspect.isfunction(thing)):
@@ -88,12 +122,13 @@ def _entry(name: str, thing: Any) -> Iterator[str]:
     built = (
         inspect.isfunction(thing) or dataclasses.is_dataclass(thing) or "__init__" in vars(thing)
     )
-    yield f"### `{name}`\n"
+    yield f"#### `{name}`\n"
     yield from [f"`{_call(name, thing)}`\n"] if built else ()
     yield from [f"{_text(thing)}\n"] * bool(
         thing.__doc__ and not thing.__doc__.startswith(f"{name}(")
     )
-    fields, members = getattr(thing, "__dataclass_fields__", ()), []
+    fields = getattr(thing, "__dataclass_fields__", ())
+    members = [*_attributes(thing)] if inspect.isclass(thing) else []
     for key in vars(thing) if inspect.isclass(thing) else ():
         member = getattr(thing, key, None)
         if not key.startswith("_") and key not in fields:
@@ -108,11 +143,18 @@ def api_page() -> str:
     lines = ["# API\n", "`python docs/generate.py` writes this page from the docstrings.\n"]
     for path in MODULES:
         module = importlib.import_module(path)
-        entries = {name: [*_entry(name, getattr(module, name))] for name in module.__all__}
         lines += [f"## {path}\n", f"{module.__doc__}\n"]
-        if others := [f"`{name}`" for name, entry in entries.items() if not entry]:
-            lines.append(f"Constants and type names: {', '.join(others)}.\n")
-        lines += [line for entry in entries.values() for line in entry]
+        jobs = {"": module.__all__}
+        if path == "ssfw.sdk":
+            jobs = {job: names.split() for job, names in SDK_JOBS.items()}
+            if odd := {name for names in jobs.values() for name in names} ^ set(module.__all__):
+                raise LookupError(f"SDK_JOBS and the module differ in {sorted(odd)}")
+        for job, names in jobs.items():
+            entries = {name: [*_entry(name, getattr(module, name))] for name in names}
+            lines += [f"### {job}\n"] * bool(job)
+            if others := [f"`{name}`" for name, entry in entries.items() if not entry]:
+                lines.append(f"Other names: {', '.join(others)}.\n")
+            lines += [line for entry in entries.values() for line in entry]
     return "\n".join(lines)
 
 

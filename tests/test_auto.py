@@ -5,7 +5,7 @@ import math
 import pytest
 
 import ssfw
-from ssfw._output.progress import ProgressBar
+from ssfw._base.progress import ProgressBar
 from support import assert_agrees, assert_covers, network
 
 # The adjoint is blind to a parity, and Y's many events drown the score; pairs see through both.

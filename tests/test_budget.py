@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ssfw
-from ssfw._output.progress import ProgressBar
+from ssfw._base.progress import ProgressBar
 from ssfw._registry.registry import registry
-from ssfw._run.course import Course
-from ssfw._run.moments import Moments
+from ssfw._sampling.course import Course
+from ssfw._sampling.moments import Moments
 from support import network, python
 
 
@@ -68,7 +68,7 @@ def test_etol_is_a_flag_that_a_saved_result_keeps(cli, tmp_path):
     asked = "run sensitivity birth-death --time 5 -m clr --etol 1e-4 --samples 500 --out"
     assert "tolerance was not reached" in cli(asked, tmp_path / "r.json").err
     assert ssfw.Result.load(tmp_path / "r.json").rerun().question["etol"] == 1e-4
-    with pytest.raises(ssfw.InputError, match="needs derivatives"):
+    with pytest.raises(ssfw.InputError, match="unknown keyword 'etol'"):
         ssfw.simulate("birth-death", time=1, etol=0.1)
 
 
@@ -93,7 +93,7 @@ def test_a_bad_budget_is_refused(bad):
 _ANNOUNCING = """
 import signal, sys
 from ssfw._cli.main import main
-from ssfw._output.progress import ProgressBar
+from ssfw._base.progress import ProgressBar
 def update(self, fraction, events, said=[]):
     if events > 1e6 and not said:
         said.append(print("running", file=sys.stderr, flush=True))

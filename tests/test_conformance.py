@@ -9,7 +9,7 @@ import pytest
 
 import ssfw
 from ssfw import sdk
-from ssfw._check.parts import marginals
+from ssfw._check.samplers import marginals
 from ssfw._registry.registry import registry
 from ssfw.testing import assert_conforms, check
 
@@ -52,11 +52,12 @@ CALLS = itertools.count()
         (lambda row, _: moved(row, 1.5 * row.stderr, 1.6), {"bias"}),
         (lambda row, _: moved(row, width=0.4), {"coverage"}),
         (lambda row, _: moved(row, width=5), {"coverage"}),
+        (lambda row, _: replace(row, stderr=row.stderr / 10), {"coverage"}),
         (lambda row, _: moved(row, 1e-12 * next(CALLS)), {"seeding", "workers"}),
         (lambda row, context: moved(row, 1e-9 * context.budget.workers), {"workers"}),
         (lambda row, _: 1 / 0, {"runs"}),
     ],
-    ids=["biased", "narrow", "wide", "unseeded", "workers", "crashing"],
+    ids=["biased", "narrow", "wide", "stderr", "unseeded", "workers", "crashing"],
 )
 def test_a_broken_estimator_fails_its_check(change, checks):
     assert failed(altered(change)) == checks
@@ -78,6 +79,50 @@ def test_a_simulator_with_the_right_mean_and_the_wrong_spread_fails():
     assert failed(replace(direct, name="averaged", build=build), 10) == {"spread"}
 
 
+def flawed_direct(flaw):
+    direct = registry().get("simulator", "direct")
+
+    def build(request, options):
+        paths = direct.build(request, options)
+        return lambda values, batch: flaw(request, paths, values, batch)
+
+    return replace(direct, name="flawed", build=build)
+
+
+@pytest.mark.parametrize(
+    ("flaw", "check"),
+    [
+        (lambda asked, paths, _, batch: paths(asked.model.parameters, batch), "parameters"),
+        (lambda asked, paths, *a: paths(*a)[:, -1:].repeat(len(asked.times), axis=1), "times"),
+    ],
+)
+def test_a_simulator_that_ignores_its_parameters_or_its_times_fails(flaw, check):
+    assert failed(flawed_direct(flaw), 5) == {check}
+
+
+def test_a_noise_model_whose_draws_are_not_of_its_density_fails():
+    normal = registry().get("noise", "normal")
+    assert failed(replace(normal, log_density="-(seen - value)^2 / sd^2 / 2")) == {"density"}
+    poisson = registry().get("noise", "poisson")
+    assert failed(replace(poisson, draw=lambda v, rng: rng.poisson(1.1 * v))) == {"density"}
+
+
+def test_a_model_kind_with_no_steady_identity_fails():
+    class Restless(ssfw.Model):
+        kind = "restless"
+
+        def identity(self):
+            return next(CALLS)
+
+    record = sdk.ModelKind(name="restless", summary="", build=Restless, example={"state": {"X": 0}})
+    assert failed(record) == {"identity"}
+
+
+def test_a_method_too_slow_for_the_time_limit_fails_and_says_so():
+    (report,) = check(CLR, max_seconds=1e-9)
+    assert {finding.check for finding in report.failures} == {"time"}
+
+
 def test_a_solver_that_is_slightly_off_fails():
     exact = registry().get("estimator", "exact")
 
@@ -87,9 +132,9 @@ def test_a_solver_that_is_slightly_off_fails():
     assert failed(replace(exact, tasks=("simulate",), run=run)) == {"bias"}
 
 
-def test_a_reader_that_crashes_fails():
-    reader = sdk.Format(name="x", summary="", suffixes=(".x",), read=lambda text, _: text.decode())
-    assert failed(reader) == {"bad input"}
+@pytest.mark.parametrize("read", [lambda text, _: text.decode(), lambda *_: None])
+def test_a_reader_that_crashes_or_returns_nothing_fails(read):
+    assert failed(sdk.Format(name="x", summary="", suffixes=(".x",), read=read)) == {"bad input"}
 
 
 @pytest.mark.parametrize(("second_stream", "sound"), [(2, True), (1, False)])
@@ -105,7 +150,11 @@ def test_andersons_counter_example_fails_on_its_marginals(tmp_path, second_strea
     record = sdk.Coupling(
         name="three-clocks", summary="", build=lambda asked, _: sdk.LaneKernel(asked, rule).pairs
     )
-    found = {each.passed for each in marginals(ssfw.method(record)) if each.problem == "one death"}
+    found = {
+        each.passed
+        for each in marginals(ssfw.method(record), "sensitivity")
+        if each.problem == "one death"
+    }
     assert found == {sound}
 
 

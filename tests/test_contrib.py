@@ -1,9 +1,12 @@
 """The packages in contrib. Where they are installed, the conformance tests take them in too."""
 
+import json
 import math
 from importlib import import_module
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import ssfw
 from ssfw._registry.registry import registry
@@ -43,3 +46,46 @@ def test_once_installed_they_run_beside_the_built_in_methods(cli):
     assert "martingale" in cli("list").out
     result = ssfw.sensitivity("birth-death", wrt="birth", time=1, method="all", seed=1)
     assert {"martingale", "fd:coupling=stacked", "clr"} <= {row.method for row in result}
+
+
+@pytest.fixture
+def peak(monkeypatch, own_registry):
+    """The arguments that make the package's plugins known, unless it is installed."""
+    monkeypatch.syspath_prepend(ROOT / "contrib/ssfw-peak")
+    file = ROOT / "contrib/ssfw-peak/ssfw_peak/__init__.py"
+    return [] if "peak" in own_registry.names("task") else ["--plugin", file]
+
+
+def test_a_task_of_a_plugins_has_flags_a_table_a_study_and_a_rerun(peak, cli, tmp_path):
+    saved, study = tmp_path / "r.json", tmp_path / "s.toml"
+    done = cli("run peak eyam-sir --of S --time 1 --lowest --seed 1 --out", saved, peak)
+    assert (done.status, "when" in done.out) == (0, True)
+    (row,) = ssfw.Result.load(saved)
+    (plain,) = ssfw.simulate("eyam-sir", of="S", time=1, seed=2)  # S only falls
+    assert_agrees(row, plain.estimate, plain.stderr)
+    assert json.loads(cli("run", saved, "--json").out)["results"][0]["ci"] == list(row.ci)
+    study.write_text('task = "peak"\nmodel = "eyam-sir"\nof = "S"\ntime = 1\nlowest = true')
+    assert ssfw.study(study, seed=1)[0].ci == row.ci
+    assert "E[min S] by time 1" in cli("run", study, "--sweep beta=0.01,0.02 --samples 99").out
+    assert "--lowest" in cli("run peak --help").out
+    assert "highest value" in cli("list tasks").out
+    assert ssfw.run("peak", "eyam-sir", of="I", time=1, samples=99).plot().axes
+    with pytest.raises(ssfw.InputError, match="did you mean 'lowest'"):
+        ssfw.run("peak", "eyam-sir", time=1, lowst=True)
+    for name in ("peak", "laplace"):
+        assert cli("check", name, "--repeats 10").status == 0
+
+
+def test_a_noise_model_of_a_plugins_gives_the_exact_posterior(peak, cli):
+    cli("list", peak)
+    seen, prior, rates = 7.5, stats.gamma(4, scale=0.5), np.linspace(0.001, 15, 3000)
+    counts = np.arange(80)[:, None]
+    likelihood = (stats.poisson.pmf(counts, 2 * rates) * stats.laplace.pdf(seen, counts, 1.5)).sum(
+        0
+    )
+    weights = prior.pdf(rates) * likelihood
+    (row,) = ssfw.posterior(
+        network({"X": 0}, ("-> X", "k"), k=2.0), data={"time": [2], "X": [seen]},
+        prior={"k": "gamma(4, 2)"}, noise="laplace(1.5)", samples=8000, seed=1,
+    )  # fmt: skip
+    assert_agrees(row, weights @ rates / weights.sum())

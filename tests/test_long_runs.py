@@ -12,10 +12,10 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import pytest
 
 import ssfw
-from ssfw._output.progress import ProgressBar
-from ssfw._run import checkpoint
-from ssfw._series import runs
+from ssfw._base.progress import ProgressBar
+from ssfw._sampling import checkpoint
 from ssfw_plugins.estimators.inference import chains
+from ssfw_plugins.tasks.variance import runs
 from support import OUTBREAK, STORED, network, output_of, python
 
 DEATH = network({"X": 10}, ("X ->", "k * X"), k=0.3)

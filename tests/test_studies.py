@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 import ssfw
-from ssfw._run.studies import read_study
+from ssfw._compare.studies import read_study
 from support import STORED, assert_agrees
 
 

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+from ssfw._base.shipped import examples, studies
 from ssfw._errors import Declined, InputError, Interrupted, RunError, SsfwError
-from ssfw._model.loading import examples, load, studies
-from ssfw._output.rows import Row, Skip
 from ssfw._public import deferred
 from ssfw._registry.methods import method
 from ssfw._registry.registry import load_plugin, register
+from ssfw._results.rows import Row, Skip
 from ssfw._version import __version__
 
 __all__ = [
@@ -20,7 +20,6 @@ __all__ = [
     "SsfwError",
     "__version__",
     "examples",
-    "load",
     "load_plugin",
     "method",
     "register",

@@ -5,10 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ssfw._output.result import Result
+from typing import Any
 
 
 class SsfwError(Exception):
@@ -38,7 +35,7 @@ class EventLimitError(RunError):
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C ended a run. `result` holds what it had by then."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Any) -> None:
         super().__init__("the result so far is in this exception's `result`")
         self.result = result
 

@@ -2,41 +2,56 @@
 
 from typing import TYPE_CHECKING
 
+from ssfw._base.lazy import lazy
+from ssfw._base.text import decode, read_bytes, read_toml
 from ssfw._errors import PropensityError, located, quote, unknown
-from ssfw._model.text import decode, read_bytes, read_toml
 from ssfw._public import deferred
 from ssfw._registry.hooks import hookimpl
-from ssfw._registry.methods import Method, applicable, resolve
+from ssfw._registry.keywords import OF_KEYWORD, TIME_KEYWORD, Keyword
+from ssfw._registry.methods import Method, applicable, read_number, resolve
 from ssfw._registry.records import (
     Coupling,
     Estimator,
     Format,
     Importance,
+    ModelKind,
+    NoiseModel,
     Option,
     Options,
     Simulator,
-    TabledFunction,
+    Task,
     Variance,
 )
+from ssfw._registry.registry import plugin
+from ssfw._registry.tasks import Call
 
 __all__ = [
+    "OF_KEYWORD",
+    "TIME_KEYWORD",
+    "Call",
     "Coupling",
     "Estimator",
     "Format",
     "Importance",
+    "Keyword",
     "Method",
+    "ModelKind",
+    "NoiseModel",
     "Option",
     "Options",
     "PropensityError",
     "Simulator",
-    "TabledFunction",
+    "Task",
     "Variance",
     "applicable",
     "decode",
     "hookimpl",
+    "lazy",
     "located",
+    "plugin",
     "quote",
     "read_bytes",
+    "read_number",
     "read_toml",
     "resolve",
     "unknown",

@@ -1,55 +1,68 @@
-"""From a method's record to the problems that it serves, and the checks on each."""
+"""From a plugin's record to the problems that it serves, and the checks on each."""
 
 from __future__ import annotations
 
+import json
+import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
-from ssfw._check import parts, statistics
+from ssfw._base.progress import ProgressBar
+from ssfw._check import definitions, samplers, statistics
 from ssfw._check.findings import Finding, Report
-from ssfw._check.problems import Problem, problems
+from ssfw._check.problem import Problem
 from ssfw._errors import Declined, InputError, describe, located, unknown
-from ssfw._output.rows import Row
+from ssfw._model.base import Model
 from ssfw._registry.methods import Choice, as_choice, read_number, read_options
-from ssfw._registry.records import RECORD_TYPES, Estimator, Format, Record, Variance
+from ssfw._registry.records import RECORD_TYPES, Format, ModelKind, NoiseModel, Record, Task
 from ssfw._registry.registry import registry
-from ssfw._run import tasks
+from ssfw._registry.tasks import run_task
+from ssfw._results.result import Result
+from ssfw._results.rows import Row
 
 REPEATS = 100
+MAX_SECONDS = 600
 _LEAST_REPEATS = 5
-_POSTERIOR_COST = 5
-_TASKS = {
-    "simulator": "simulate",
-    "coupling": "sensitivity",
-    "importance": "probability",
-    "variance": "variance",
-}
 
 
-def check(method: Any, *, repeats: int = REPEATS) -> list[Report]:
-    """Run the conformance checks on a method: a record, `NAME` or `KIND.NAME`, with any options.
+def check(
+    method: Any, *, repeats: int = REPEATS, max_seconds: float = MAX_SECONDS, progress: bool = False
+) -> list[Report]:
+    """Run the conformance checks on a plugin: a record, `NAME` or `KIND.NAME`, with any options.
 
-    There is a report for each kind that has the name. `repeats` is the runs of each problem.
+    There is a report for each kind that has the name. `repeats` is the runs of each problem,
+    unless `max_seconds` allows fewer. `progress` shows a bar on standard error.
     """
     with located("--repeats"):
         if (count := read_number(repeats, whole=True)) < _LEAST_REPEATS:
             raise InputError(f"it must be {_LEAST_REPEATS} or more")
+    with located("--max-seconds"):
+        if (seconds := read_number(max_seconds)) <= 0:
+            raise InputError(f"it must be above 0, not {max_seconds}")
     choice, reports = as_choice(method), []
-    for record in _records(choice.target):
-        own = Choice(record, choice.options)
-        with located(record.name):
-            read_options(record, choice.options)
-        findings = [*_findings(record, own, count)]
-        if all(finding.passed is None for finding in findings):
-            findings.append(Finding("all problems", "serves", False, "it answered none of them"))
-        reports.append(Report(record.kind, str(own), (*findings,)))
+    records = _records(choice.target)
+    with ProgressBar(visible=progress) as bar:
+        for record in records:
+            own = Choice(record, choice.options)
+            with located(record.name):
+                read_options(record, choice.options)
+            findings = [*_Checking(record, own, count, seconds / len(records), bar).findings()]
+            if all(finding.passed is None for finding in findings):
+                findings.append(
+                    Finding("all problems", "serves", False, "it answered none of them")
+                )
+            reports.append(Report(record.kind, str(own), (*findings,)))
     return reports
 
 
-def assert_conforms(method: Any, *, repeats: int = REPEATS) -> None:
+def assert_conforms(
+    method: Any, *, repeats: int = REPEATS, max_seconds: float = MAX_SECONDS
+) -> None:
     """For a test: raise AssertionError with the report unless every check passes."""
     __tracebackhide__ = True
-    if failed := [report for report in check(method, repeats=repeats) if not report.passed]:
+    reports = check(method, repeats=repeats, max_seconds=max_seconds)
+    if failed := [report for report in reports if not report.passed]:
         raise AssertionError("\n\n".join(map(str, failed)))
 
 
@@ -61,74 +74,140 @@ def _records(target: str | Record) -> list[Record]:
     raise unknown("method", target, {n: 0 for kind in RECORD_TYPES for n in registry().names(kind)})
 
 
-def _findings(record: Record, choice: Choice, repeats: int) -> Iterator[Finding]:
-    if isinstance(record, Format):
-        yield from parts.bad_files(record)
-        return
-    if record.kind == "coupling":
-        yield from parts.marginals(choice)
-    host, method = _hosted(record, choice)
-    for problem in problems():
-        if not _serves(record, problem):
-            continue
+@dataclass(frozen=True)
+class _Checking:
+    record: Record
+    choice: Choice
+    repeats: int
+    seconds: float
+    bar: ProgressBar
+
+    def findings(self) -> Iterator[Finding]:
         try:
-            yield from _solve(problem, method, host, repeats)
-        except Declined as reason:
-            yield Finding(problem.name, "serves", None, str(reason))
+            if isinstance(self.record, Format):
+                yield from definitions.reader(self.record)
+            elif isinstance(self.record, ModelKind):
+                yield from definitions.model_kind(self.record)
+            elif isinstance(self.record, NoiseModel):
+                yield from definitions.noise_model(self.record)
+            else:
+                yield from self._on_problems()
         except Exception as error:
-            yield Finding(problem.name, "runs", False, describe(error))
+            yield Finding("its record", "runs", False, describe(error))
+
+    def _on_problems(self) -> Iterator[Finding]:
+        end, tasks = time.perf_counter() + self.seconds, self._tasks()
+        problems = [(t, p) for t in tasks for p in t.problems() if self._serves(p)]
+        if self.record.kind == "coupling" and tasks:
+            yield from samplers.marginals(self.choice, tasks[0].name)
+        if self.record.kind == "simulator" and tasks:
+            for name, model in self._models(problems).items():
+                yield from samplers.consistency(self.choice, tasks[0].name, name, model)
+        for place, (task, problem) in enumerate(problems):
+            self.bar.begin(f"{self.record.name}: {problem.name} ({place + 1} of {len(problems)})")
+            try:
+                share = (end - time.perf_counter()) / (len(problems) - place)
+                yield from self._solve(task, problem, time.perf_counter() + share, end)
+            except Declined as reason:
+                yield Finding(problem.name, "serves", None, str(reason))
+            except Exception as error:
+                yield Finding(problem.name, "runs", False, describe(error))
+
+    def _tasks(self) -> list[Task]:
+        if isinstance(record := self.record, Task):
+            return [record]
+        tasks = (each for each in registry().records("task") if isinstance(each, Task))
+        return [
+            t
+            for t in tasks
+            if (t.name in record.tasks if record.tasks else record.kind in t.checks)
+        ]
+
+    def _serves(self, problem: Problem) -> bool:
+        kind = getattr(problem.model, "kind", "data")
+        return kind in (self.record.models or [kind]) and (
+            problem.for_biased or not self.record.biased
+        )
+
+    def _models(self, problems: list[tuple[Task, Problem]]) -> dict[str, Model]:
+        """For each kind that it serves, the first problem's model, or else the kind's example."""
+        models = {
+            p.model.kind: (p.name, p.model)
+            for _, p in reversed(problems)
+            if isinstance(p.model, Model)
+        }
+        for kind in registry().records("model"):
+            if isinstance(kind, ModelKind) and kind.example and kind.name in self.record.models:
+                models.setdefault(kind.name, (f"a {kind.name} model", definitions.example_of(kind)))
+        return dict(models.values())
+
+    def _hosted(self) -> tuple[Record, Choice | None]:
+        """A task runs its default. A coupling or an importance function runs in an estimator."""
+        if self.record.kind in ("coupling", "importance"):
+            for host in registry().records("estimator"):
+                for option in host.options:
+                    if option.type == self.record.kind:
+                        return host, Choice(host, {option.name: self.choice})
+        return self.record, None if isinstance(self.record, Task) else self.choice
+
+    def _solve(self, task: Task, problem: Problem, soon: float, end: float) -> Iterator[Finding]:
+        """It stops repeating at the time `soon`, and gives up at `end`."""
+        host, method = self._hosted()
+
+        def answer(seed: int, workers: int = 1) -> Result:
+            model = problem.model(seed) if callable(problem.model) else problem.model
+            keywords = {"method": method, "seed": seed, "workers": workers, **problem.keywords}
+            result: Result = run_task(task, model, {"max_seconds": self.seconds, **keywords})
+            return result
+
+        def run(seed: int, workers: int = 1) -> Row:
+            (row,) = answer(seed, workers)
+            return row
+
+        rows: list[Row] = []
+        wanted = max(self.repeats // problem.cost, _LEAST_REPEATS)
+        while len(rows) < wanted and time.perf_counter() < (
+            soon if rows[_LEAST_REPEATS - 1 :] else end
+        ):
+            rows.append(run(len(rows)))
+            self.bar.update(len(rows) / wanted, sum(row.events for row in rows))
+            if not rows[0].samples:  # a solver
+                yield statistics.solution(problem, rows[0])
+                return
+        if len(rows) < wanted:
+            detail = f"the time limit left {len(rows)} runs of {wanted}; see --max-seconds"
+            yield Finding(
+                problem.name, "time", None if rows[_LEAST_REPEATS - 1 :] else False, detail
+            )
+        if len(rows) < _LEAST_REPEATS:
+            return
+        if statistics.is_exact(problem, rows):
+            yield statistics.solution(problem, rows[-1])
+            return
+        yield from statistics.repeats(problem, rows, biased=host.biased)
+        yield from _reproducibility(problem.name, rows, run(0), run(0, workers=3))
+        if method is None:
+            yield _saved(problem, answer(0))
 
 
-def _hosted(record: Record, choice: Choice) -> tuple[Record, Choice]:
-    """A coupling or an importance function runs inside the preferred estimator that takes one."""
-    if record.kind in ("coupling", "importance"):
-        for host in registry().records("estimator"):
-            for option in host.options:
-                if option.type == record.kind:
-                    return host, Choice(host, {option.name: choice})
-    return record, choice
+def _same(one: Row, other: Row) -> bool:
+    return (one.estimate, one.ci) == (other.estimate, other.ci)
 
 
-def _serves(record: Record, problem: Problem) -> bool:
-    kind = getattr(problem.model, "kind", "data")
-    # The bias of a variance method is that of its assumptions, which independent draws meet.
-    assumes = isinstance(record, Variance) and record.biased
-    return (
-        problem.task in (record.tasks or [_TASKS.get(record.kind)])
-        and kind in (record.models or [kind])
-        and (problem.independent or not assumes)
-    )
-
-
-def _solve(problem: Problem, method: Choice, host: Record, repeats: int) -> Iterator[Finding]:
-    def run(seed: int, workers: int = 1) -> Row:
-        model = problem.model(seed) if callable(problem.model) else problem.model
-        task = getattr(tasks, problem.task)
-        (row,) = task(model, method=method, seed=seed, workers=workers, **problem.keywords)
-        assert isinstance(row, Row)
-        return row
-
-    def same(one: Row, other: Row) -> bool:
-        return (one.estimate, one.ci) == (other.estimate, other.ci)
-
-    rows = [run(0)]
-    if (isinstance(host, Estimator) and not host.sampled) or getattr(host, "solve", None):
-        yield statistics.solution(problem, rows[0])
-        return
-    if problem.task == "posterior":
-        repeats = max(repeats // _POSTERIOR_COST, _LEAST_REPEATS)
-    rows += map(run, range(1, repeats))
-    if statistics.is_exact(problem, rows):
-        yield statistics.solution(problem, rows[-1])
-        return
-    yield from statistics.repeats(problem, rows, biased=host.biased)
-    repeated, varies = same(rows[0], run(0)), not all(same(rows[0], row) for row in rows)
+def _reproducibility(name: str, rows: list[Row], again: Row, on_three: Row) -> Iterator[Finding]:
+    repeated, varies = _same(rows[0], again), not all(_same(rows[0], row) for row in rows)
     detail = f"one seed gives {'the same' if repeated else 'other'} numbers again"
     detail += "" if varies else ", but so does every seed"
-    yield Finding(problem.name, "seeding", repeated and varies, detail)
-    alike = same(rows[0], run(0, workers=3))
-    detail = (
-        f"three workers give {'the same' if alike else 'other'} numbers "
-        f"{'as' if alike else 'than'} one"
-    )
-    yield Finding(problem.name, "workers", alike, detail)
+    yield Finding(name, "seeding", repeated and varies, detail)
+    alike = _same(rows[0], on_three)
+    detail = f"three workers give {'the same numbers as' if alike else 'other numbers than'} one"
+    yield Finding(name, "workers", alike, detail)
+
+
+def _saved(problem: Problem, result: Result) -> Finding:
+    """A task's result must come back from its JSON, show itself and run again."""
+    stored = Result._from_dict(json.loads(result.to_json()))
+    model = problem.model(0) if callable(problem.model) else problem.model
+    alike = repr(stored) == repr(result) and _same(result[0], stored.rerun(model=model)[0])
+    detail = f"from its JSON it gives {'the same' if alike else 'another'} table and numbers"
+    return Finding(problem.name, "rerun", alike, detail)

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import stats
 
 from ssfw._check.findings import Finding
-from ssfw._check.problems import Problem
-from ssfw._output.rows import Row
+from ssfw._check.problem import Problem
+from ssfw._results.rows import Row, half_width
 
 LEVEL = 1e-4
 """The chance that a sound method fails one check."""
 _BIAS = 0.02  # allowed to a method that says it is biased
-_VARIANCE_BIAS = 0.1  # every estimate of an asymptotic variance has some
+_ERRORS_IN_HALF_WIDTH = (1.3, 3.5)
 _SPREAD = 0.1
 _SOLVER_ERROR = 1e-6
 _ROUNDING = 1e-8
@@ -40,25 +40,32 @@ def is_exact(problem: Problem, rows: Sequence[Row]) -> bool:
 def repeats(problem: Problem, rows: Sequence[Row], *, biased: bool) -> Iterator[Finding]:
     estimates, count = np.array([row.estimate for row in rows]), len(rows)
     mean, stderr = estimates.mean(), estimates.std(ddof=1) / math.sqrt(count)
-    share = _VARIANCE_BIAS if problem.task == "variance" else _BIAS * biased
+    share = max(problem.bias, _BIAS * biased)
     limit = stats.t.isf(LEVEL / 2, count - 1) * stderr + share * abs(problem.exact)
     detail = f"{mean:.5g} ± {stderr:.2g} over {count} runs; the exact value is {problem.exact:.5g}"
     yield Finding(problem.name, "bias", bool(abs(mean - problem.exact) <= limit), detail)
     yield _coverage(problem, rows)
-    if exact := problem.also.get("sd"):
+    if not problem.monte_carlo:
+        yield from _standard_error(problem, rows)
+    if exact := problem.sd:
         found = np.mean([row.details.get("sd", math.nan) for row in rows])
         detail = f"an sd of {found:.4g}; the exact value is {exact:.4g}"
         yield Finding(problem.name, "spread", bool(abs(found / exact - 1) < _SPREAD), detail)
 
 
+def _standard_error(problem: Problem, rows: Sequence[Row]) -> Iterator[Finding]:
+    """Efficiencies and `auto` go by `stderr`, so it must tell the same as the interval."""
+    ratio = np.median([half_width(row) / row.stderr if row.stderr else math.inf for row in rows])
+    if not _ERRORS_IN_HALF_WIDTH[0] <= ratio <= _ERRORS_IN_HALF_WIDTH[1]:
+        detail = f"the interval reaches {ratio:.2g} times stderr to each side, and not about 2"
+        yield Finding(problem.name, "coverage", False, detail)
+
+
 def _coverage(problem: Problem, rows: Sequence[Row]) -> Finding:
-    """Of the interval that users rely on: for chains, that of the mean."""
-    exact, table = problem.exact, np.array([(row.estimate, *row.ci) for row in rows])
-    if problem.task == "variance":
-        exact = problem.also["mean"]
-        table = np.array([row.mean + row.mcse * np.array([0, -1.96, 1.96]) for row in rows])
-    elif problem.task == "posterior":
-        table = np.array([row.estimate + row.stderr * np.array([0, -1.96, 1.96]) for row in rows])
+    exact = problem.exact if problem.monte_carlo_exact is None else problem.monte_carlo_exact
+    table = np.array([(row.estimate, *row.ci) for row in rows])
+    if problem.monte_carlo:
+        table = np.array([*map(problem.monte_carlo, rows)]) @ [[1, 1, 1], [0, -1.96, 1.96]]
     (estimates, low, high), count = table.T, len(rows)
     hits = int(((low <= exact) & (exact <= high)).sum())
     detail = f"{hits} of {count} intervals hold the exact value"

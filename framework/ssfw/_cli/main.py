@@ -4,22 +4,36 @@ from __future__ import annotations
 
 import os
 import sys
+from importlib import import_module
 from typing import NoReturn
 
 import click
 
-from ssfw._cli.catalogue import list_command, show_command
-from ssfw._cli.check import check_command
+from ssfw._base.layout import message
 from ssfw._cli.groups import PLUGIN, Group
-from ssfw._cli.run import run_command
 from ssfw._errors import InputError, SsfwError
-from ssfw._output.layout import message
 from ssfw._version import __version__
 
 INTERRUPTED = 130
+_MODULES = {"check": "check", "list": "catalogue", "run": "run", "show": "show"}
 
 
-@click.group(cls=Group, params=[PLUGIN], context_settings={"help_option_names": ["-h", "--help"]})
+class _Commands(Group):
+    """Each command is a module of this folder, imported on demand so that `list` stays quick."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        command: click.Command = import_module(f"{__package__}.{_MODULES[cmd_name]}").command
+        return command
+
+
+@click.group(
+    cls=_Commands, params=[PLUGIN], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, prog_name="ssfw")
 def cli() -> None:
     """Monte Carlo analysis of Markov processes, with error bars and methods side by side.
@@ -29,10 +43,6 @@ def cli() -> None:
       ssfw list
       ssfw run sensitivity gene-expression --of P --wrt theta --time 30 -m all
     """
-
-
-for command in (list_command, show_command, run_command, check_command):
-    cli.add_command(command)
 
 
 def run_cli(arguments: list[str] | None = None) -> int:

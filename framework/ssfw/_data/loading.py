@@ -9,22 +9,25 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from ssfw._base.shipped import find
+from ssfw._base.text import read_bytes
 from ssfw._data.table import Table, from_array, from_columns
-from ssfw._errors import InputError, located
-from ssfw._model.loading import find, format_of
-from ssfw._model.text import read_bytes
+from ssfw._errors import InputError, located, quote
+from ssfw._model.loading import format_of
 
 MAX_DATA_BYTES = 2**30
 
 
 def read_table(source: Any) -> tuple[str, Table]:
-    """A name for messages, and the table."""
+    """A file, an array, a data frame or a mapping of columns: a name for it, and the table."""
     if isinstance(source, str | os.PathLike):
         given = os.fspath(source)
         path = find(given, {}, "table")
         with located(given):
             content = read_bytes(path, MAX_DATA_BYTES)
-            table: Table = format_of(path, content, "data").read(content, path)
+            record = format_of(path, content, "data")
+            if not isinstance(table := record.read(content, path), Table):
+                raise InputError(f"the format {record.name} returned {quote(table)}, and no table")
             if not any(len(chain) for chain in table.chains):
                 raise InputError("it has no rows of numbers")
         return given, table

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ssfw._engine.paths import Array
 from ssfw._errors import InputError, quote
 
+Array = NDArray[np.float64]
 _CHAIN_COLUMNS = ("chain", ".chain", "chain__", "chain_id")
 
 

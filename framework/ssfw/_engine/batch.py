@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 DEFAULT_MAX_EVENTS = 10**8
 _SCALAR_WORK = 2.5e-8
+_GENERATOR_STREAM = 2**32 - 1
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -94,6 +95,16 @@ class Batch:
     def uniforms(self) -> NDArray[np.float64]:
         """One draw from (0, 1) for each path. Call it on a substream that has no other use."""
         return ((self.keys() >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52
+
+    def generator(self) -> np.random.Generator:
+        """Random numbers for a method in plain NumPy, which draws the whole batch at once.
+
+        A seed still fixes the result, whatever the workers, but a path's numbers then depend on
+        its batch. Each call starts the same stream again; `substream` gives others.
+        """
+        first = int(self.start.paths[0]) if self.start else self.first
+        key = (*self.stream, _GENERATOR_STREAM, first, self.count)
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
     def report(self, events: int, work: float = _SCALAR_WORK) -> None:
         """Count events, each of about `work` seconds. This is where Ctrl-C and time limits act."""

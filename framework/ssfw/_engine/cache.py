@@ -9,8 +9,8 @@ from pathlib import Path
 
 import platformdirs
 
+from ssfw._base.files import atomic_write
 from ssfw._errors import SsfwError
-from ssfw._output.files import atomic_write
 
 _DIGEST_BYTES = 32
 

@@ -22,18 +22,6 @@ from ssfw._model.emitter import Emitter
 from ssfw._model.reactions import ReactionModel
 from ssfw._model.symbolic import TIME, Expr
 
-_DRAWS = {
-    "constant": "{0}",
-    "exponential": "{0} * exponential(rng)",
-    "weibull": "{1} * exp(log_normal(exponential(rng)) / {0})",
-    "gamma": "standard_gamma(rng, {0}) / {1}",
-    "lognormal": "exp({0} + {1} * normal(rng))",
-    "normal": "{0} + {1} * normal(rng)",
-    "uniform": "{0} + ({1} - {0}) * uniform(rng)",
-    "pareto": "{1} * exp(exponential(rng) / {0})",
-    "beta": "standard_beta(rng, {0}, {1})",
-}
-
 _ADVICE = {
     "diffusion": "check the formulas there, or try a smaller step",
     "reactions": "an event set a count that is not whole, had a negative delay or too many "
@@ -116,7 +104,7 @@ class StepCode(Emitter):
 
     def draw(self, distribution: Distribution) -> str:
         """An expression that takes one draw."""
-        return _DRAWS[distribution.family].format(*map(self.value, distribution.arguments))
+        return distribution.law.draw.format(*map(self.value, distribution.arguments))
 
     def stepper(
         self,

@@ -14,10 +14,13 @@ import sympy
 
 from ssfw._errors import InputError, located, quote, unknown
 from ssfw._model.emitter import vectorize
+from ssfw._model.fingerprint import fingerprint
 from ssfw._model.initial import InitialValue, read_initial
 from ssfw._model.parser import NAME, parse
 from ssfw._model.printing import to_text
 from ssfw._model.symbolic import TIME, Expr, number, require_defined
+
+_INCIDENTAL = ("name", "description", "notes", "origin", "parameters", "initial", "_causes")
 
 
 class Model:
@@ -32,6 +35,18 @@ class Model:
     kind: ClassVar[str]
     step: float | None = None
     """The time between moves, for a model that moves at fixed times."""
+    name: str
+    description: str
+    notes: tuple[str, ...]
+    parameters: Mapping[str, float]
+    """The values, by name."""
+    constants: frozenset[str]
+    definitions: Mapping[str, Expr]
+    """Written out in the variables and the parameters."""
+    initial: Mapping[str, InitialValue]
+    """By variable. Each has `values(parameters)`, and a `distribution` if it is random."""
+    origin: dict[str, Any]
+    """What a result records of the files that it came from."""
 
     def __init__(
         self,
@@ -52,21 +67,19 @@ class Model:
         self.name = name
         self.description = description
         self.notes = tuple(notes)
-        self.parameters: Mapping[str, float] = MappingProxyType(
+        self.parameters = MappingProxyType(
             {key: _read_parameter(key, value) for key, value in parameters.items()}
         )
         self.constants = frozenset(constants)
-        self._origin: dict[str, Any] = {}
+        self.origin = {}
         self._names = {key: sympy.Symbol(key) for key in [*state, *parameters]}
         for key, value in definitions.items():
             with located(f"definition {key!r}"):
                 self._names[key] = self.expression(value)
-        self.definitions: Mapping[str, Expr] = MappingProxyType(
-            {key: self._names[key] for key in definitions}
-        )
+        self.definitions = MappingProxyType({key: self._names[key] for key in definitions})
         others = {a: self._names[n] for a, n in (aliases or {}).items() if n in self._names}
         self._names = {**others, **self._short_names(), **self._names}
-        self.initial: Mapping[str, InitialValue] = MappingProxyType(
+        self.initial = MappingProxyType(
             {key: self._read_initial(key, value) for key, value in state.items()}
         )
 
@@ -183,8 +196,25 @@ class Model:
         """Rows of text that say how the state moves, for `ssfw show`."""
         return []
 
+    def needs(self) -> list[str]:
+        """Which of "events" and "time" a simulator must support to follow it."""
+        return []
+
+    def identity(self) -> Any:
+        """Plain data that differ whenever the process does, given its parameters and start.
+
+        A checkpoint of a model with another identity is refused. For a class of your own, the
+        default holds its attributes and its code. Override it if those are not plain data.
+        """
+        own = [each for each in type(self).__mro__[:-1] if not each.__module__.startswith("ssfw.")]
+        if not own:
+            return self._structure()
+        attributes = {key: value for key, value in vars(self).items() if key not in _INCIDENTAL}
+        with located(f"a {self.kind} model must define identity() to have a checkpoint"):
+            return [self._structure(), fingerprint(attributes), [*map(fingerprint, own)]]
+
     def _structure(self) -> list[Any]:
-        """Plain data that differ if the process does, given the parameters and the start."""
+        """What tells apart the built-in kinds' models."""
         return [self.kind, self.step, self.dynamics(), [*map(to_text, self.definitions.values())]]
 
     def __repr__(self) -> str:

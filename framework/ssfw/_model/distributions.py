@@ -1,4 +1,4 @@
-"""The distributions of real draws: service times, arrival times and noise."""
+"""The distributions of real draws: service times, arrival times, a recursion's noise, priors."""
 
 from __future__ import annotations
 
@@ -14,18 +14,95 @@ from ssfw._model.printing import to_text
 from ssfw._model.symbolic import Expr, apply, number
 
 _CONSTANT = "constant"
-_SIGNED = ("mu", "low", "high", "value")
-# name -> (arguments, mean)
-_FAMILIES: dict[str, tuple[tuple[str, ...], Callable[..., Expr]]] = {
-    "exponential": (("mean",), lambda mean: mean),
-    "weibull": (("shape", "scale"), lambda shape, scale: scale * apply("gamma", 1 + 1 / shape)),
-    "gamma": (("shape", "rate"), lambda shape, rate: shape / rate),
-    "lognormal": (("mu", "sigma"), lambda mu, sigma: apply("exp", mu + sigma**2 / 2)),
-    "normal": (("mean", "sd"), lambda mean, _: mean),
-    "uniform": (("low", "high"), lambda low, high: (low + high) / 2),
-    "pareto": (("shape", "scale"), lambda shape, scale: apply("/", scale * shape, shape - 1)),
-    "beta": (("a", "b"), lambda a, b: a / (a + b)),
-    _CONSTANT: (("value",), lambda value: value),
+Range = tuple[float, float]
+
+
+def _softplus(z: float) -> float:
+    return max(z, 0) + math.log1p(math.exp(-abs(z)))
+
+
+@dataclass(frozen=True)
+class Family:
+    """All that is known of one family. Each function takes its `arguments`, in order."""
+
+    arguments: tuple[str, ...]
+    mean: Callable[..., Expr]
+    draw: str
+    """Kernel source for one draw, with {0} and {1} for the arguments."""
+    log_density: Callable[..., float]
+    """Of z, up to a constant. That is the draw itself if its support has no end, the log of its
+    distance from a single end, or the logit of its place between two."""
+    support: Callable[..., Range] = lambda *_: (0.0, math.inf)
+    signed: tuple[str, ...] = ()
+    """The arguments that may be negative."""
+
+
+_FAMILIES = {
+    "exponential": Family(
+        ("mean",),
+        mean=lambda mean: mean,
+        draw="{0} * exponential(rng)",
+        log_density=lambda z, mean: z - math.exp(z) / mean,
+    ),
+    "weibull": Family(
+        ("shape", "scale"),
+        mean=lambda shape, scale: scale * apply("gamma", 1 + 1 / shape),
+        draw="{1} * exp(log_normal(exponential(rng)) / {0})",
+        log_density=lambda z, shape, scale: (
+            shape * z - math.exp(min(shape * (z - math.log(scale)), 700))
+        ),
+    ),
+    "gamma": Family(
+        ("shape", "rate"),
+        mean=lambda shape, rate: shape / rate,
+        draw="standard_gamma(rng, {0}) / {1}",
+        log_density=lambda z, shape, rate: shape * z - rate * math.exp(z),
+    ),
+    "lognormal": Family(
+        ("mu", "sigma"),
+        mean=lambda mu, sigma: apply("exp", mu + sigma**2 / 2),
+        draw="exp({0} + {1} * normal(rng))",
+        log_density=lambda z, mu, sigma: -0.5 * ((z - mu) / sigma) ** 2,
+        signed=("mu",),
+    ),
+    "normal": Family(
+        ("mean", "sd"),
+        mean=lambda mean, _: mean,
+        draw="{0} + {1} * normal(rng)",
+        log_density=lambda z, mean, sd: -0.5 * ((z - mean) / sd) ** 2,
+        support=lambda *_: (-math.inf, math.inf),
+        signed=("mean",),
+    ),
+    "uniform": Family(
+        ("low", "high"),
+        mean=lambda low, high: (low + high) / 2,
+        draw="{0} + ({1} - {0}) * uniform(rng)",
+        log_density=lambda z, *_: z - 2 * _softplus(z),
+        support=lambda low, high: (low, high),
+        signed=("low", "high"),
+    ),
+    "pareto": Family(
+        ("shape", "scale"),
+        mean=lambda shape, scale: apply("/", scale * shape, shape - 1),
+        draw="{1} * exp(exponential(rng) / {0})",
+        log_density=lambda z, shape, scale: z - (shape + 1) * math.log(scale + math.exp(z)),
+        support=lambda _, scale: (scale, math.inf),
+    ),
+    "beta": Family(
+        ("a", "b"),
+        mean=lambda a, b: a / (a + b),
+        draw="standard_beta(rng, {0}, {1})",
+        log_density=lambda z, a, b: a * z - (a + b) * _softplus(z),
+        support=lambda *_: (0.0, 1.0),
+    ),
+    _CONSTANT: Family(
+        ("value",),
+        mean=lambda value: value,
+        draw="{0}",
+        log_density=lambda *_: 0.0,
+        support=lambda value: (value, value),
+        signed=("value",),
+    ),
 }
 
 
@@ -37,12 +114,18 @@ class Distribution:
     arguments: tuple[Expr, ...]
 
     @property
+    def law(self) -> Family:
+        """Its family's `draw`, `support` and `log_density`."""
+        return _FAMILIES[self.family]
+
+    @property
     def mean(self) -> Expr:
-        return _FAMILIES[self.family][1](*self.arguments)
+        """As an expression in its arguments."""
+        return self.law.mean(*self.arguments)
 
     def check(self, model: Model, *, duration: bool = False) -> None:
         """Raise InputError unless the arguments that the parameters settle are valid."""
-        names = _FAMILIES[self.family][0]
+        names = self.law.arguments
         fixed = {
             name: argument
             for name, argument in zip(names, self.arguments, strict=True)
@@ -50,9 +133,8 @@ class Distribution:
         }
         values = dict(zip(fixed, model.evaluate([*fixed.values()]), strict=True))
         for name, value in values.items():
-            signed = name in _SIGNED or (self.family, name) == ("normal", "mean")
             positive = value > 0 or (value == 0 and name in ("sd", "sigma"))
-            if not math.isfinite(value) or not (signed or positive):
+            if not math.isfinite(value) or not (name in self.law.signed or positive):
                 raise InputError(f"in {self}, the {name} cannot be {value:g}")
         if values.get("low", -math.inf) > values.get("high", math.inf):
             raise InputError(f"in {self}, low is above high")
@@ -76,6 +158,6 @@ def read_distribution(source: Any, names: Mapping[str, Expr]) -> Distribution:
     family, arguments = call
     if family not in _FAMILIES:
         raise unknown("distribution", family, _FAMILIES)
-    if len(arguments) != len(_FAMILIES[family][0]):
-        raise InputError(f"write it as {family}({', '.join(_FAMILIES[family][0])})")
+    if len(arguments) != len(_FAMILIES[family].arguments):
+        raise InputError(f"write it as {family}({', '.join(_FAMILIES[family].arguments)})")
     return Distribution(family, tuple(arguments))

@@ -8,45 +8,16 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from ssfw._errors import InputError, located, quote, unknown
-from ssfw._model.text import decode, read_bytes
+from ssfw._base.shipped import examples, find
+from ssfw._base.text import decode, read_bytes
+from ssfw._errors import InputError, located, quote
+from ssfw._model.base import Model
 from ssfw._registry.methods import read_number
 from ssfw._registry.records import Format
 from ssfw._registry.registry import registry
 
-if TYPE_CHECKING:
-    from ssfw._model.base import Model
-
 _HEAD_BYTES = 8192
-
-
-def examples() -> dict[str, Path]:
-    """The example models' files, by name."""
-    return _shipped("examples")
-
-
-def studies() -> dict[str, Path]:
-    """The shipped studies' files, by name."""
-    return _shipped("studies")
-
-
-def _shipped(folder: str) -> dict[str, Path]:
-    return {path.stem: path for path in sorted((Path(__file__).parents[1] / folder).glob("*.toml"))}
-
-
-def find(given: str, shipped: dict[str, Path], what: str) -> Path:
-    """The file `given`, or else the shipped one of that name."""
-    path = Path(given)
-    if not os.path.isfile(path) and given in shipped:
-        return shipped[given]
-    if os.path.exists(path):
-        return path
-    if path.suffix or len(path.parts) > 1:
-        hint = f"; the {what} is called {path.stem!r}" if path.stem in shipped else ""
-        raise InputError(f"{given}: there is no such file{hint}")
-    raise unknown(f"file or {what}", given, shipped)
 
 
 def load(source: str | os.PathLike[str], *, scale: float | None = None) -> Model:
@@ -69,10 +40,12 @@ def load(source: str | os.PathLike[str], *, scale: float | None = None) -> Model
                     raise InputError(f"it must be above 0, not {scale}")
                 if all(each.name != "scale" for each in record.options):
                     raise InputError(f"the format {record.name} holds counts, and takes no scale")
-        model: Model = record.read(content, path, **options)
+        model = record.read(content, path, **options)
+        if not isinstance(model, Model):
+            raise InputError(f"the format {record.name} returned {quote(model)}, and no model")
     if options:
         _note_small_scale(model, options["scale"])
-    model._origin = {"source": given, "sha256": hashlib.sha256(content).hexdigest(), **options}
+    model.origin = {"source": given, "sha256": hashlib.sha256(content).hexdigest(), **options}
     return model
 
 

@@ -26,7 +26,7 @@ class _Printer(StrPrinter):  # type: ignore[misc]
 
 
 def to_text(expression: Expr) -> str:
-    """`expression` as text that parses back to it."""
+    """An expression as a user would write it."""
     if (expression.is_Symbol and expression.name.isidentifier()) or expression == 0:
         return expression.name if expression.is_Symbol else "0"
     decimals = {

@@ -50,6 +50,11 @@ class ReactionModel(Model):
     """
 
     kind = "reactions"
+    channels: tuple[Channel, ...]
+    """The reactions as they are simulated. Accumulators and totals number them in this order."""
+    events: dict[str, Event]
+    """By name, with their texts as expressions."""
+    fixed: frozenset[str]
     _causes: dict[str, set[str]] | None
 
     def __init__(
@@ -76,11 +81,11 @@ class ReactionModel(Model):
             raise InputError(f"reaction {quote(key)}: {error}") from None
         self.channels = tuple(channels)
         self._timed = [channel.name for channel in channels if channel.timed]
-        self.events: dict[str, Event] = {}
+        self.events = {}
         for key, event in (events or {}).items():
             with located(f"event {quote(key)}"):
                 self.events[key] = read_event(self, event)
-        self.fixed: frozenset[str] = frozenset()
+        self.fixed = frozenset()
         self._fix(fixed)
         self.check_initial()
 
@@ -109,6 +114,9 @@ class ReactionModel(Model):
         """A large network's named sums, if it has any."""
         names = super().default_observables()
         return names[len(self.initial) :] or names if len(self.initial) > _MANY else names
+
+    def needs(self) -> list[str]:
+        return ["events"] * bool(self.events) + ["time"] * bool(self._timed)
 
     def timed_events(self) -> list[str]:
         """The names of the events that fire at the same times on every path."""

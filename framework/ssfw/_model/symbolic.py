@@ -100,6 +100,12 @@ def _gamma(x: Any) -> Any:
     return gamma(x)
 
 
+def _log_gamma(x: Any) -> Any:
+    from scipy.special import gammaln
+
+    return gammaln(x)
+
+
 def _smooth(name: str, numeric: Callable[[Any], Any], slope: Callable[[Expr], Expr]) -> Any:
     return _define(name, 1, numeric, lambda x, dx: slope(x) * dx)
 
@@ -136,6 +142,7 @@ cosh: Any = _smooth("cosh", np.cosh, lambda x: sinh(x))
 tanh: Any = _smooth("tanh", np.tanh, lambda x: 1 - tanh(x) ** 2)
 # Kernels have no digamma function, so this slope counts as undefined.
 tgamma = _define("tgamma", 1, _gamma, lambda x, dx: undefined_if(_ONE, dx))
+lgamma = _define("lgamma", 1, _log_gamma, lambda x, dx: undefined_if(_ONE, dx))
 
 
 def _bounded(expression: Expr) -> Expr:
@@ -196,6 +203,7 @@ FUNCTIONS: _Table = {
     "log2": (1, lambda x: log(x) / log(2)),
     "log10": (1, lambda x: log(x) / log(10)),
     "gamma": (1, tgamma),
+    "lgamma": (1, lgamma),
     "factorial": (1, lambda x: tgamma(x + 1)),
 }
 

@@ -13,7 +13,9 @@ def deferred(namespace: dict[str, Any], home: str) -> Callable[[str], Any]:
 
     def fetch(name: str) -> Any:
         # `from ssfw import sdk` asks for the attribute before it looks for the module.
-        if name == "__all__" or not (name.startswith("_") or name in ("kernel", "sdk", "testing")):
+        if name == "__all__" or not (
+            name.startswith("_") or name in ("display", "kernel", "sdk", "testing")
+        ):
             module = import_module(f"{__name__}.{home}")
             namespace.update({key: getattr(module, key) for key in module.__all__})
             namespace["__all__"] = sorted([*light, *module.__all__])

@@ -1,6 +1,11 @@
 """The rest of `ssfw.sdk`."""
 
-from ssfw._data.inference import Inference
+from ssfw._base.files import atomic_write, check_writable, csv_line
+from ssfw._check.problem import Problem
+from ssfw._compare.delegation import Delegated, delegate
+from ssfw._compare.plan import Plan, estimate
+from ssfw._data.loading import read_table, read_tables
+from ssfw._data.noise import Noise, read_noise
 from ssfw._data.table import Table, from_array
 from ssfw._engine.batch import Batch, Start
 from ssfw._engine.between_events import between_events
@@ -10,6 +15,7 @@ from ssfw._engine.lane_source import JumpRule
 from ssfw._engine.lanes import LaneKernel
 from ssfw._engine.linking import include
 from ssfw._engine.outputs import starting_rows
+from ssfw._engine.path_events import PathEvents, event_sampler
 from ssfw._engine.paths import (
     Accumulator,
     Array,
@@ -19,25 +25,30 @@ from ssfw._engine.paths import (
     PathSampler,
     initial_states,
 )
-from ssfw._engine.scalar import step_sampler
+from ssfw._engine.scalar import StepSampler, step_sampler
 from ssfw._engine.steppers import StepCode, Stepper, state_function
+from ssfw._engine.tabled import TabledFunction
 from ssfw._engine.templates import render
 from ssfw._model.channels import Channel
+from ssfw._model.distributions import Distribution, read_distribution
 from ssfw._model.emitter import vectorize
+from ssfw._model.loading import is_model
 from ssfw._model.parser import parse
+from ssfw._model.printing import to_text
 from ssfw._model.symbolic import DT, PHASE, TIME, Expr, apply, number, undefined_if
 from ssfw._model.timetable import Firing, timetable
-from ssfw._run.budget import Budget
-from ssfw._run.context import Context
-from ssfw._run.delegation import Delegated, delegate
-from ssfw._run.entrance import Entrance
-from ssfw._run.jobs import Draws, Job
-from ssfw._run.measure import Measure
-from ssfw._run.moments import Average
-from ssfw._run.question import Question
-from ssfw._run.reporting import derivative_rows, mean_rows
-from ssfw._series.blocks import Blocks, Chunk, Spread, autocovariances
-from ssfw._series.question import Series
+from ssfw._questions.blocks import Blocks, Chunk, SeriesSummary, Spread, autocovariances
+from ssfw._questions.entrance import Entrance
+from ssfw._questions.inference import Inference
+from ssfw._questions.series import Series
+from ssfw._results.reporting import derivative_rows, mean_rows, unaffected_row
+from ssfw._sampling.budget import Budget
+from ssfw._sampling.context import Context
+from ssfw._sampling.jobs import Draws, Job
+from ssfw._sampling.measure import Measure
+from ssfw._sampling.moments import Average
+from ssfw._sampling.question import Question, listed, read_observables, read_times
+from ssfw._sampling.relaxation import find_relaxation
 
 __all__ = [
     "DT",
@@ -53,6 +64,7 @@ __all__ = [
     "Chunk",
     "Context",
     "Delegated",
+    "Distribution",
     "Draws",
     "Entrance",
     "Expr",
@@ -62,37 +74,60 @@ __all__ = [
     "JumpRule",
     "LaneKernel",
     "Measure",
+    "Noise",
     "PairSampler",
     "Parameters",
+    "PathEvents",
     "PathRequest",
     "PathSampler",
+    "Plan",
+    "Problem",
     "Question",
     "Series",
+    "SeriesSummary",
     "Spread",
     "Start",
     "StepCode",
+    "StepSampler",
     "Stepper",
     "Table",
+    "TabledFunction",
     "apply",
+    "atomic_write",
     "autocovariances",
     "between_events",
     "build_kernel",
+    "check_writable",
     "compile_kernel",
+    "csv_line",
     "delegate",
     "derivative_rows",
+    "estimate",
+    "event_sampler",
+    "find_relaxation",
     "from_array",
     "include",
     "initial_states",
+    "is_model",
     "limit_error",
+    "listed",
     "mean_rows",
     "number",
     "parse",
     "propensity_error",
+    "read_distribution",
+    "read_noise",
+    "read_observables",
+    "read_table",
+    "read_tables",
+    "read_times",
     "render",
     "starting_rows",
     "state_function",
     "step_sampler",
     "timetable",
+    "to_text",
+    "unaffected_row",
     "undefined_if",
     "vectorize",
 ]

@@ -1,15 +1,16 @@
 """The rest of `ssfw`."""
 
+from ssfw._compare.studies import study
 from ssfw._model.base import Model
 from ssfw._model.chains import ChainModel
 from ssfw._model.events import Event
+from ssfw._model.loading import load
 from ssfw._model.queues import QueueModel
 from ssfw._model.reactions import Reaction, ReactionModel
 from ssfw._model.recursions import DiffusionModel, RecursionModel
-from ssfw._output.result import Result
-from ssfw._run.studies import study
-from ssfw._run.tasks import posterior, probability, sensitivity, simulate, variance
-from ssfw._series.stream import VarianceStream
+from ssfw._public.stream import VarianceStream
+from ssfw._public.tasks import posterior, probability, run, sensitivity, simulate, variance
+from ssfw._results.result import Result
 
 __all__ = [
     "ChainModel",
@@ -22,8 +23,10 @@ __all__ = [
     "RecursionModel",
     "Result",
     "VarianceStream",
+    "load",
     "posterior",
     "probability",
+    "run",
     "sensitivity",
     "simulate",
     "study",

@@ -4,7 +4,17 @@
 
 import pluggy
 
-from ssfw._registry.records import Coupling, Estimator, Format, Importance, Simulator, Variance
+from ssfw._registry.records import (
+    Coupling,
+    Estimator,
+    Format,
+    Importance,
+    ModelKind,
+    NoiseModel,
+    Simulator,
+    Task,
+    Variance,
+)
 
 PROJECT = "ssfw"
 hookspec = pluggy.HookspecMarker(PROJECT)
@@ -39,3 +49,18 @@ def ssfw_variance() -> Variance:
 @hookspec
 def ssfw_format() -> Format:
     """The record of a reader of model or data files."""
+
+
+@hookspec
+def ssfw_task() -> Task:
+    """The record of a kind of question."""
+
+
+@hookspec
+def ssfw_noise() -> NoiseModel:
+    """The record of a law of observations."""
+
+
+@hookspec
+def ssfw_model() -> ModelKind:
+    """The record of a kind of model."""

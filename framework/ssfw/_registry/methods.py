@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ssfw._errors import Declined, InputError, located, quote, unknown
-from ssfw._registry.records import MODES, Estimator, Option, Record, Simulator
+from ssfw._registry.records import (
+    ABILITIES,
+    MODES,
+    Estimator,
+    Model,
+    Option,
+    Question,
+    Record,
+    Simulator,
+)
 from ssfw._registry.registry import registry
-
-if TYPE_CHECKING:
-    from ssfw._engine.steppers import Stepper
-    from ssfw._model.base import Model
-    from ssfw._run.question import Question
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
@@ -52,10 +56,12 @@ class Method:
 
     def build(self, subject: Any) -> Any:
         """Call the record's `build` with these options."""
+        for each in getattr(subject, "accumulators", ()):
+            _require(self.record, ["integrals"] * (each.hold != 0) + ["firings"] * bool(each.fire))
         return self.record.build(subject, self.options)  # type: ignore[attr-defined]
 
-    def stepper(self, model: Model, *, timed: bool = True) -> Stepper:
-        """A simulator's dynamics, for a compiled loop of the caller's own."""
+    def stepper(self, model: Model, *, timed: bool = True) -> Any:
+        """A simulator's `Stepper`, for a compiled loop of the caller's own."""
         if not isinstance(self.record, Simulator) or self.record.stepper is None:
             raise Declined(f"the simulator {self.record.name} cannot be stepped by another method")
         return self.record.stepper(model, self.options, timed)
@@ -70,6 +76,15 @@ class Method:
         """How many paths it, or a method inside it, draws at the cost of one."""
         inner = [value.width for value in self.options.values() if isinstance(value, Method)]
         return max([getattr(self.record, "width", 1), *inner])
+
+    def biases(self, model: Model) -> list[str]:
+        """In what way the simulators in it, or it itself, draw approximate paths."""
+        inner = (value for value in self.options.values() if isinstance(value, Method))
+        found = [text for each in inner for text in each.biases(model)]
+        if isinstance(record := self.record, Simulator) and (record.bias or record.biased):
+            how = record.bias(model, self.options) if record.bias else "its paths are approximate"
+            found.append(f"the simulator {record.name} is biased: {how}")
+        return found
 
     def resolved(self) -> dict[str, Any]:
         """Every option as plain data, those of the methods inside this one included."""
@@ -112,10 +127,13 @@ def split_list(text: str) -> list[str]:
     return [item.strip() for item in items if item.strip()]
 
 
-def resolve(kind: str, given: Any, question: Question) -> Method:
-    """The method `given`, or with None the preferred one. Raises Declined with the reason."""
+def resolve(kind: str, given: Any, question: Question, *, needs: Sequence[str] = ()) -> Method:
+    """The method `given`, or with None the preferred one. Raises Declined with the reason.
+
+    A simulator must support `needs`, besides what the question itself needs.
+    """
     if given is None:
-        return _preferred(kind, question)
+        return _preferred(kind, question, needs)
     choice = as_choice(given)
     record = (
         registry().get(kind, choice.target) if isinstance(choice.target, str) else choice.target
@@ -132,13 +150,22 @@ def resolve(kind: str, given: Any, question: Question) -> Method:
         raise Declined(f"it serves only {' and '.join(MODES[mode] for mode in record.modes)}")
     for option in record.options:
         if isinstance(option.type, str):
-            values[option.name] = resolve(option.type, values[option.name], question)
+            values[option.name] = resolve(
+                option.type, values[option.name], question, needs=option.needs
+            )
     if reason := record.declines(question, values):
         raise Declined(reason)
+    _require(record, [*needs, *question.needs()])
     compared = {o.name: values[o.name].record.name for o in record.options if o.compare}
     return Method(
         record, values, str(Choice(record, {**compared, **choice.options})), choice.options
     )
+
+
+def _require(record: Record, abilities: Sequence[str]) -> None:
+    for ability in abilities if isinstance(record, Simulator) else ():
+        if ability not in getattr(record, "supports", ()):
+            raise Declined(f"the simulator {record.name} cannot {ABILITIES[ability]}")
 
 
 def variants(record: Record) -> Iterator[Choice]:
@@ -162,7 +189,7 @@ def _records(kind: str, question: Question) -> list[Record]:
     return [record for record in registry().records(kind) if record.since <= question.edition]
 
 
-def _preferred(kind: str, question: Question) -> Method:
+def _preferred(kind: str, question: Question, needs: Sequence[str]) -> Method:
     reasons = []
     fitting = [
         r
@@ -172,7 +199,7 @@ def _preferred(kind: str, question: Question) -> Method:
     fitting = [record for record in fitting if question.task in (record.tasks or [question.task])]
     for record in sorted(fitting, key=lambda record: not record.suits(question)):
         try:
-            return resolve(kind, record, question)
+            return resolve(kind, record, question, needs=needs)
         except Declined as reason:
             reasons.append(str(reason))
     raise Declined(

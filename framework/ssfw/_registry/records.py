@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, TypeAlias
 
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
+from ssfw._registry.keywords import Keyword
 
-    from ssfw._engine.paths import PairSampler, PathRequest, PathSampler
-    from ssfw._engine.steppers import Stepper
-    from ssfw._model.base import Model
-    from ssfw._output.rows import Row, Skip
-    from ssfw._run.context import Context
-    from ssfw._run.question import Question
-    from ssfw._series.blocks import Blocks, Chunk, Spread
-    from ssfw._series.question import Series
+# The registry lies below the classes that plugins work with, and only passes them on.
+Question: TypeAlias = Any
+Model: TypeAlias = Any
+Context: TypeAlias = Any
+PathRequest: TypeAlias = Any
+Answers: TypeAlias = Iterable[Any]
+"""Rows and skips."""
 
 Options = Mapping[str, Any]
+ABILITIES = {
+    "integrals": "keep integrals over time",
+    "firings": "keep sums over a reaction's firings",
+    "events": "follow events",
+    "time": "follow rates that depend on time",
+}
 EDITION = 2
 """Goes up when a default changes. A resumed run keeps the edition that it began with."""
 MODES = {"point": "values at a time", "average": "--average", "steady-state": "--steady-state"}
@@ -31,6 +34,7 @@ class Option:
 
     `type` is float, int, bool or str, or a plugin kind such as "coupling". An option of a
     plugin kind resolves to a `Method`; with no default, to the best one that applies.
+    A simulator must then have the abilities in `needs`.
     `compare` makes `-m all` run the method once with each plugin of that kind.
     """
 
@@ -41,6 +45,7 @@ class Option:
     choices: tuple[str, ...] = ()
     positive: bool = False
     compare: bool = False
+    needs: tuple[str, ...] = ()
 
 
 def _accepts(question: Question, options: Options) -> str | None:
@@ -78,17 +83,22 @@ class Simulator(Record):
     """Draws paths of a model, with the statistics that a request declares."""
 
     kind = "simulator"
-    build: Callable[[PathRequest, Options], PathSampler]
+    build: Callable[[PathRequest, Options], Callable[..., Any]]
     scores: Callable[[Model, str], str | None] | None = None
     """If it works out scores by itself: why it cannot for a parameter, or None."""
-    stepper: Callable[[Model, Options, bool], Stepper] | None = None
+    stepper: Callable[[Model, Options, bool], Any] | None = None
     """For algorithms that run their own compiled loop. The flag is False if times do not matter."""
     resumes: bool = False
     """Whether its sampler honours `Batch.start`."""
     width: int = 1
-    """How many it draws side by side, at the cost of one."""
+    """How many it draws side by side, at the cost of one. Its batches are no smaller."""
     totals: bool = False
     """Whether its sampler honours `PathRequest.totals`."""
+    supports: tuple[str, ...] = tuple(ABILITIES)
+    """Which it can do of "integrals" and "firings" (an accumulator's `hold` and `fire`),
+    "events" and "time". It is not offered a question that needs another."""
+    bias: Callable[[Model, Options], str] | None = None
+    """If its paths are approximate: in what way, in a few words that go with each result."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,11 +106,11 @@ class Coupling(Record):
     """Draws pairs of paths at two parameter values, each with its own exact law."""
 
     kind = "coupling"
-    build: Callable[[PathRequest, Options], PairSampler]
+    build: Callable[[PathRequest, Options], Callable[..., Any]]
     resumes: bool = False
     """Whether its sampler honours `Batch.start`."""
     width: int = 1
-    """How many it draws side by side, at the cost of one."""
+    """How many it draws side by side, at the cost of one. Its batches are no smaller."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +119,7 @@ class Estimator(Record):
 
     kind = "estimator"
     tasks: tuple[str, ...]
-    run: Callable[[Question, Context], Iterable[Row | Skip]]
+    run: Callable[[Question, Context], Answers]
     modes: tuple[str, ...] = ("point",)
     """The values of `Question.mode` that it serves."""
     sampled: bool = True
@@ -135,38 +145,17 @@ class Importance(Record):
     build: Callable[[Question, Options], Any]
 
 
-@dataclass(frozen=True)
-class TabledFunction:
-    """Kernel source for `importance(x, p, now, table)`, and that table.
-
-    A value of minus infinity says that the event can no longer happen.
-    """
-
-    name: str
-    source: str
-    table: NDArray[np.float64]
-
-
-class SeriesSummary(Protocol):
-    """Takes correlated output in chunks, and estimates its asymptotic variance."""
-
-    def feed(self, chunk: Chunk) -> None:
-        """Take the next draws. A method that needs only the blocks can ignore them."""
-
-    def finish(self, blocks: Blocks, context: Context) -> Callable[[int], Spread]:
-        """The estimate so far for a quantity, by its number. It is not asked of a constant one."""
-
-
 @dataclass(frozen=True, kw_only=True)
 class Variance(Record):
     """Estimates the asymptotic variance of an average along a path or a chain.
 
-    It has `build`; or `solve`, if it works from the model and needs no series.
+    It has `build`, which returns a `SeriesSummary`; or `solve`, if it works from the model and
+    needs no series.
     """
 
     kind = "variance"
-    build: Callable[[Series, Options], SeriesSummary] | None = None
-    solve: Callable[[Series, Context], Iterable[Row | Skip]] | None = None
+    build: Callable[[Question, Options], Any] | None = None
+    solve: Callable[[Question, Context], Answers] | None = None
     online: bool = False
     """Whether its memory stays constant as the series grows."""
 
@@ -184,8 +173,75 @@ class Format(Record):
     suffixes: tuple[str, ...]
     reads: Literal["model", "data"] = "model"
     recognises: Callable[[str], bool] = lambda head: False
+    example: bytes = b""
+    """The content of one small file that it reads, for `ssfw check`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelKind(Record):
+    """A kind of model, and how it is written in TOML.
+
+    `build` is called with `name`, `state` and the file's other keys, and returns a `Model`.
+    """
+
+    kind = "model"
+    build: Callable[..., Model]
+    required: Mapping[str, type] = field(default_factory=dict)
+    """The keys that its files must have beside `state`, each with dict, list, str or object."""
+    optional: Mapping[str, type] = field(default_factory=dict)
+    example: Mapping[str, Any] = field(default_factory=dict)
+    """The keys of one small model, for `ssfw check`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseModel(Record):
+    """How an observation `seen` differs from the true `value`, as `--noise NAME(ARGUMENTS)`.
+
+    `log_density` and `variance` are expressions in those two names and in `arguments`, which
+    must be above 0. Where the log density is undefined, the observation is impossible.
+    `draw(values, rng, *arguments)` gives observations of an array of true values.
+    """
+
+    kind = "noise"
+    log_density: str
+    variance: str
+    """Near enough to steer particles toward an observation."""
+    draw: Callable[..., Any]
+    arguments: tuple[str, ...] = ()
+    counts: bool = False
+    """Whether observations are whole numbers of 0 or more."""
+    example: tuple[float, ...] = ()
+    """Values of the arguments, for `ssfw check`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task(Record):
+    """A kind of question. Its flags, keywords, study keys and reruns follow from `keywords`.
+
+    `run` takes a `Call` and returns a `Result`, as a rule by way of a `Plan`.
+    """
+
+    kind = "task"
+    run: Callable[[Any], Any]
+    keywords: tuple[Keyword, ...] = ()
+    several: bool = False
+    """Whether it takes one or more files of data in place of a model."""
+    view: Callable[[Any], Any] | None = None
+    """Makes the `ssfw.display.View` of a result: its tables and its plot."""
+    restore: Callable[[Any, dict[str, Any], Callable[[str], str]], None] | None = None
+    """Amends the keywords that run a saved result again. The function finds a file by name."""
+    problems: Callable[[], Iterable[Any]] = tuple
+    """Each `Problem` with an exact answer, on which its methods are checked."""
+    checks: tuple[str, ...] = ()
+    """The kinds of plugin that are checked on those problems, though they name no task."""
+    stream: Callable[..., Any] | None = None
+    """If its data can come in chunks: makes what is fed them, from a method and names."""
 
 
 RECORD_TYPES: dict[str, type[Record]] = {
-    record.kind: record for record in (Simulator, Coupling, Estimator, Importance, Variance, Format)
+    record.kind: record
+    for record in (
+        *(Simulator, Coupling, Estimator, Importance, Variance, Format),
+        *(Task, NoiseModel, ModelKind),
+    )
 }

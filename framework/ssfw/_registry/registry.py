@@ -20,6 +20,8 @@ from ssfw._errors import InputError, located, unknown
 from ssfw._registry import hooks
 from ssfw._registry.records import RECORD_TYPES, Record
 
+_METHOD_KINDS = ("simulator", "coupling", "estimator", "importance", "variance", "format")
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -59,14 +61,14 @@ class Registry:
 
     def get(self, kind: str, name: str) -> Record:
         if name not in self.names(kind):
-            for other in RECORD_TYPES:
+            for other in _METHOD_KINDS if kind in _METHOD_KINDS else ():
                 if name in self.names(other):
                     raise InputError(
                         f"{name!r} is of kind {other}, and one of kind {kind} is needed here "
                         f"({', '.join(self.names(kind))}); another method may take it as "
                         f"an option, {other}={name}"
                     )
-            raise unknown(kind, name, self.names(kind))
+            raise unknown("model kind" if kind == "model" else kind, name, self.names(kind))
         entry = self._entry(kind, name)
         if entry.record is None:
             raise InputError(f"the {kind} {name!r} cannot be used: {entry.problem}")
@@ -131,6 +133,11 @@ def _ask(kind: str, name: str, plugin: object) -> Record:
 def registry() -> Registry:
     """The registry of this process."""
     return Registry(entry_points(group=hooks.PROJECT))
+
+
+def plugin(kind: str, name: str) -> Record:
+    """The record of that kind and name, or an InputError with the nearest name."""
+    return registry().get(kind, name)
 
 
 def register(record: Record) -> None:

@@ -9,7 +9,9 @@ from typing import Any
 import ssfw
 from ssfw import sdk
 
-SIMULATOR = sdk.Option("simulator", "simulator", help="What draws the paths")
+SIMULATOR = sdk.Option(
+    "simulator", "simulator", help="What draws the paths", needs=("integrals", "firings")
+)
 AVERAGES = ("average", "steady-state")
 EVERY_MODE = ("point", *AVERAGES)
 MAX_INTEGRALS = 400

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.estimators._ratios import EVERY_MODE, SIMULATOR, irregular
+from ssfw_plugins.estimators._ratios import EVERY_MODE, irregular
 
 MAX_PAIRS = 1000
 
@@ -34,7 +34,7 @@ def ssfw_estimator() -> sdk.Estimator:
         citation="Gupta and Khammash 2014, An efficient and unbiased method for sensitivity "
         "analysis of stochastic reaction networks",
         options=(
-            SIMULATOR,
+            sdk.Option("simulator", "simulator", help="What draws the paths"),
             sdk.Option("coupling", "coupling", "cfd", "How each auxiliary pair is tied"),
             sdk.Option("pairs", int, 10, "The mean number of pairs for each path", positive=True),
             sdk.Option(

@@ -4,21 +4,12 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import Any
 
 import ssfw
 from ssfw import sdk
 
 _COMMON = {"description": str, "parameters": dict, "state": dict}
-# kind -> (its class, its required keys, its other keys)
-_KINDS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
-    "reactions": ("ReactionModel", {"reactions": dict}, {}),
-    "queues": ("QueueModel", {"stations": dict}, {}),
-    "chain": ("ChainModel", {"values": list, "transitions": list}, {}),
-    "recursion": ("RecursionModel", {"update": dict}, {"draws": dict}),
-    "diffusion": ("DiffusionModel", {"step": object}, {"drift": dict, "noise": dict}),
-}
-_FORMS = {dict: "a table", list: "a list in brackets", str: "text in quotes"}
+_FORMS: dict[type, str] = {dict: "a table", list: "a list in brackets", str: "text in quotes"}
 
 
 def read(content: bytes, path: Path) -> ssfw.Model:
@@ -27,18 +18,19 @@ def read(content: bytes, path: Path) -> ssfw.Model:
         study = "; this is a study, for `ssfw run STUDY`" if "task" in document else ""
         raise ssfw.InputError(f'the file must begin with its kind, as in kind = "reactions"{study}')
     kind = str(document.pop("kind"))
-    if kind not in _KINDS:
-        raise sdk.unknown("model kind", kind, _KINDS)
-    name, required, optional = _KINDS[kind]
-    keys = _COMMON | required | optional
+    record = sdk.plugin("model", kind)
+    assert isinstance(record, sdk.ModelKind)
+    keys = {**_COMMON, **record.required, **record.optional}
     for key, value in document.items():
         if key not in keys:
             raise sdk.unknown("key", key, keys)
         if not isinstance(value, keys[key]):
-            raise ssfw.InputError(f"{key!r} must be {_FORMS[keys[key]]}")
-    for key in sorted({"state", *required} - document.keys()):
+            raise ssfw.InputError(
+                f"{key!r} must be {_FORMS.get(keys[key], f'of type {keys[key].__name__}')}"
+            )
+    for key in sorted({"state", *record.required} - document.keys()):
         raise ssfw.InputError(f"a {kind} model needs {key!r}")
-    model: ssfw.Model = getattr(ssfw, name)(name=path.stem, **document)
+    model: ssfw.Model = record.build(name=path.stem, **document)
     return model
 
 

@@ -90,7 +90,7 @@ def _draw(
     context: sdk.Context, network: Network, reader: Reader, grid: sdk.Array, most: int
 ) -> _Paths | None:
     """Cheap paths get a larger pilot. Its size follows from their work, and not from the clock."""
-    read, width = reader.on(grid), context.options["simulator"].width
+    read, width = reader.on(grid), min(context.options["simulator"].width, _PATHS_AT_ONCE)
 
     def stage(first: int, size: int, count: int, share: float) -> list[_Paths]:
         def draw(batch: sdk.Batch) -> _Paths:

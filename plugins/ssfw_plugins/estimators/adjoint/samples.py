@@ -11,7 +11,7 @@ from ssfw_plugins.estimators.adjoint.pilot import Control, to_come
 from ssfw_plugins.estimators.adjoint.reading import Reader, Reading, payoffs
 
 _NUMBERS_AT_ONCE = 2**18
-_FULL_WIDTHS = 4  # side-by-side paths are fastest in this many times their least number
+_FULL_LANES = 32  # side-by-side paths are fastest when there are this many
 
 
 class Sampler:
@@ -30,7 +30,7 @@ class Sampler:
         for cell in reader.formula_terms:
             self._involved[cell] = 1
         numbers = control.grid.size * (reader.rows + control.live.shape[1])
-        unit = width * min(width, _FULL_WIDTHS)
+        unit = max(width, min(width * width, _FULL_LANES))
         self._at_once = unit * max(_NUMBERS_AT_ONCE // (unit * numbers), 1)
 
     def __call__(self, batch: sdk.Batch) -> sdk.Draws:

@@ -1,0 +1,20 @@
+"""Put off a heavy import until a function is first called."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+
+def lazy(module: str, name: str) -> Callable[..., Any]:
+    """The function or class `name` of a module, which is imported only when this is called.
+
+    With it, a record can point to its work while `ssfw list` stays quick.
+    """
+    return partial(_call, module, name)
+
+
+def _call(module: str, name: str, /, *arguments: Any, **keywords: Any) -> Any:
+    return getattr(import_module(module), name)(*arguments, **keywords)

@@ -1,0 +1,35 @@
+"""A question with a known answer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from ssfw._results.rows import Row
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The task's `keywords` on this `model` give one row, whose estimate should be `exact`.
+
+    `model` may also be a function that makes data from a seed.
+    """
+
+    name: str
+    model: Any
+    keywords: Mapping[str, Any]
+    exact: float
+    _: KW_ONLY
+    sd: float | None = None
+    """The exact value of the row's `sd`, if it has one."""
+    bias: float = 0.0
+    """The relative bias that any method is allowed."""
+    for_biased: bool = True
+    """False if a method that says it is biased cannot be held to it."""
+    monte_carlo: Callable[[Row], tuple[float, float]] | None = None
+    """A figure and its standard error, whose coverage is checked in place of the row's `ci`."""
+    monte_carlo_exact: float | None = None
+    """That figure's exact value, if it is not `exact`."""
+    cost: int = 1
+    """It is repeated this many times less often."""

@@ -1,0 +1,84 @@
+"""Checks that call a simulator or a coupling directly."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import stats
+
+from ssfw._check.findings import Finding
+from ssfw._check.statistics import LEVEL
+from ssfw._engine.batch import Batch
+from ssfw._engine.paths import Array, Parameters, PathRequest
+from ssfw._errors import Declined, describe
+from ssfw._model.base import Model
+from ssfw._model.reactions import Reaction, ReactionModel
+from ssfw._registry.methods import Choice, resolve
+from ssfw._sampling.question import Question
+
+_PAIRS, _PATHS = 100_000, 4096
+_RATES = (0.5, 1.5)
+_TIMES = (1.0, 2.0)
+_OTHER_VALUES = 0.6  # of the model's own
+
+
+def consistency(simulator: Choice, task: str, name: str, model: Model) -> Iterator[Finding]:
+    """A sampler must heed the parameters that it is called with, and each of its times."""
+    first = model.variables[0]
+    moved = {key: _OTHER_VALUES * value for key, value in model.parameters.items()}
+
+    def draw(of: Model, times: Sequence[float], parameters: Parameters, seed: int) -> Array:
+        question = Question(task, of, {first: of.symbol(first)}, (*times,))
+        request = PathRequest(of, times, [of.symbol(first)])
+        sampler = resolve("simulator", simulator, question).build(request)
+        return np.asarray(sampler(parameters, Batch(seed, 0, _PATHS))[0])
+
+    try:
+        both = draw(model, _TIMES, model.parameters, 1)
+        alone = [draw(model, [time], model.parameters, 2)[0] for time in _TIMES]
+        yield _alike(name, "times", both, alone, "asked for together and one at a time")
+        if moved:
+            given, own = (
+                draw(of, _TIMES, moved, seed)
+                for seed, of in enumerate((model, model.with_values(moved)), 3)
+            )
+            yield _alike(name, "parameters", given, own, "given in the call and in the model")
+    except Declined:
+        return
+    except Exception as error:
+        yield Finding(name, "runs", False, describe(error))
+
+
+def _alike(name: str, check: str, one: Array, other: Sequence[Array] | Array, how: str) -> Finding:
+    gaps = np.abs(np.mean(one, axis=-1) - np.mean(other, axis=-1))
+    errors = np.sqrt((np.var(one, axis=-1) + np.var(other, axis=-1)) / _PATHS)
+    alike = bool((gaps <= stats.norm.isf(LEVEL / 4) * errors + 1e-12).all())
+    return Finding(name, check, alike, f"{how}, they give {'the same' if alike else 'other'} means")
+
+
+def marginals(coupling: Choice, task: str) -> Iterator[Finding]:
+    """Each path of a pair must keep its own law. Here those are binomial."""
+    for name, count, back in (("one death", 1, 0.0), ("six isomers", 6, 0.5)):
+        laws = {"X -> Y": "k * X", **({"Y -> X": f"{back} * Y"} if back else {})}
+        reactions = {equation: Reaction(equation, propensity=law) for equation, law in laws.items()}
+        model = ReactionModel(state={"X": count, "Y": 0}, parameters={"k": 1}, reactions=reactions)
+        question = Question(task, model, {"X": model.symbol("X")}, (1.0,), ("k",))
+        try:
+            request = PathRequest(model, [1.0], [model.symbol("X")])
+            pairs = resolve("coupling", coupling, question).build(request)
+            drawn = pairs(*({"k": k} for k in _RATES), Batch(seed=1, first=0, count=_PAIRS))
+            least = 1.0
+            for k, values in zip(_RATES, drawn, strict=True):
+                chance = (back + k * math.exp(-k - back)) / (k + back)
+                expected = _PAIRS * stats.binom.pmf(np.arange(count + 1), count, chance)
+                seen = np.array([(values == each).sum() for each in range(count + 1)])
+                least = min(least, stats.chi2.sf(((seen - expected) ** 2 / expected).sum(), count))
+        except Declined as reason:
+            yield Finding(name, "marginals", None, str(reason))
+        except Exception as error:
+            yield Finding(name, "marginals", False, describe(error))
+        else:
+            detail = f"a chi-square test of each path's law gives p = {least:.2g} at the least"
+            yield Finding(name, "marginals", bool(least > LEVEL / 2), detail)

@@ -1,0 +1,35 @@
+"""Hand over a result: on the terminal, and in the files that were asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import click
+
+from ssfw._errors import Interrupted
+from ssfw._results.rendering import as_text, check_plot_path, warning_lines
+from ssfw._results.result import Result, check_result_path, view_of
+
+
+def deliver(task: Callable[[], Result], as_json: bool, out: str | None, plot: str | None) -> int:
+    """Run `task` and hand over its result, even a partial one. Returns the exit status."""
+    if out is not None:
+        check_result_path(out)
+    if plot is not None:
+        check_plot_path(plot)
+    try:
+        result = task()
+    except Interrupted as interruption:
+        result = interruption.result
+    try:
+        click.echo(result.to_json() if as_json else as_text(view_of(result)))
+        for line in warning_lines(view_of(result)):
+            click.echo(line, err=True)
+    finally:  # a closed pipe must not cost the user the files
+        # An empty result must not replace an earlier file.
+        if any(row.samples or not result.interrupted for row in result):
+            if out is not None:
+                result.save(out)
+            if plot is not None:
+                result.plot(plot)
+    return 130 if result.interrupted else 0

@@ -1,0 +1,78 @@
+"""One estimator runs another, within its own budget."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+from ssfw._compare import steady
+from ssfw._errors import Declined
+from ssfw._registry.methods import Method
+from ssfw._registry.records import Estimator
+from ssfw._results.rows import Row, Skip
+from ssfw._sampling.budget import Budget
+from ssfw._sampling.context import Context
+from ssfw._sampling.question import Question
+
+_PILOT_STREAM = 2**30
+
+
+@dataclass(frozen=True)
+class Delegated:
+    """What the other estimator gave. If it declined, that is one skip with no `wrt`."""
+
+    rows: list[Row]
+    skipped: list[Skip]
+    work: float
+
+
+def delegate(
+    method: Method,
+    question: Question,
+    context: Context,
+    *,
+    budget: Budget | None = None,
+    share: float = 1.0,
+    pilot: bool = False,
+    watch: Callable[[float], None] = lambda work: None,
+    waived: Iterable[str] = (),
+    part: str | None = None,
+) -> Delegated:
+    """Run `method` within `share` of the time left.
+
+    A `pilot` has random numbers of its own, and stays out of checkpoints. `watch` sees the work
+    whenever the method charges it. The tolerance does not apply to the `waived` parameters.
+    A checkpoint keeps the run under `part`: by default its number among the delegated runs.
+    """
+    assert isinstance(method.record, Estimator)
+    environment = context._environment.inside(part) if part else context._part()
+    environment = environment.inside(method.label, watch=watch, waived=frozenset(waived))
+    if pilot:
+        environment = replace(
+            environment, stream=(*environment.stream, _PILOT_STREAM), checkpoint=None
+        )
+    inner = Context(method, budget or context.budget, share * context.seconds_left, environment)
+    asked = environment.settle(question, method) if method.record.sampled else question
+    given: list[Row | Skip] = []
+    before = context.seconds
+    try:
+        given.extend(method.record.run(asked, inner))
+    except Declined as reason:
+        given.append(Skip(reason=str(reason)))
+    finally:
+        # What `watch` delegated in the meantime is inside these seconds.
+        context.seconds = max(before + inner.seconds, context.seconds)
+        context.events += inner.events
+        context.work += inner.work
+        context._pace = max(context._pace, inner._pace)
+        context.interrupted |= inner.interrupted
+    rows = [
+        replace(row, method=method.label, options={**method.resolved(), **row.options})
+        for row in given
+        if isinstance(row, Row)
+    ]
+    for text in method.biases(question.model):
+        rows = [replace(row, details={**row.details, "simulator_bias": text}) for row in rows]
+    if asked.relaxation and not question.relaxation:
+        rows = [steady.annotate(row, asked, horizon_given=bool(question.times)) for row in rows]
+    return Delegated(rows, [each for each in given if isinstance(each, Skip)], inner.work)

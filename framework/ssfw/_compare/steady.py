@@ -1,0 +1,83 @@
+"""Choose the burn-in and the horizon of a steady-state question, and judge given ones."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ssfw._registry.methods import resolve
+from ssfw._results.rows import Row
+from ssfw._sampling.budget import Budget
+from ssfw._sampling.context import Context, Environment
+from ssfw._sampling.question import Question, Relaxation
+from ssfw._sampling.relaxation import MAX_PATH_EVENTS, Settling, find_relaxation
+
+_PILOT_SHARE = 0.3  # of --max-seconds
+_SPAN = 2  # the averaging time over the burn-in; near the least variance times cost
+
+
+def run_pilot(
+    question: Question, budget: Budget, environment: Environment
+) -> tuple[Settling, float]:
+    """What it found, and the seconds that it took."""
+    simulator = resolve("simulator", None, question)
+    limits = replace(budget, max_events=min(budget.max_events, 4 * MAX_PATH_EVENTS))
+    seconds = _PILOT_SHARE * (budget.max_seconds or math.inf)
+    context = Context(simulator, limits, seconds, environment)
+    return find_relaxation(question, simulator, context), context.seconds
+
+
+def with_span(question: Question, settling: Settling, budget: Budget, gain: float) -> Question:
+    """The question with its span filled in, for a method with this `gain` in variance."""
+    memory = settling.time * (2 - math.log(_relative_precision(budget) / math.sqrt(gain)))
+    relaxation = Relaxation(
+        settling.time, memory, settling.arrival, (settling.warning,) if settling.warning else ()
+    )
+    burn_in = question.burn_in
+    if burn_in is None:
+        burn_in = min([_burn_in(relaxation), *(time / 2 for time in question.times)])
+    times = question.times or (_round(burn_in + _SPAN * max(burn_in, _burn_in(relaxation))),)
+    return replace(question, times=times, burn_in=burn_in, relaxation=relaxation)
+
+
+def _relative_precision(budget: Budget) -> float:
+    """About the smallest relative error that this budget could reach."""
+    by_samples = budget.sample_limit**-0.5 if budget.sample_limit else 0.0
+    return min(max(by_samples, (budget.rtol or budget.etol or 0.0) / 2) or 1e-3, 0.01)
+
+
+def _burn_in(relaxation: Relaxation) -> float:
+    return _round(relaxation.arrival + relaxation.memory)
+
+
+def _round(time: float) -> float:
+    return float(f"{time:.2g}")
+
+
+def annotate(row: Row, question: Question, *, horizon_given: bool) -> Row:
+    """Record the span on a sampled row, and warn if it is too short for the row's error bar."""
+    relaxation, burn_in = question.relaxation, question.burn_in or 0.0
+    assert relaxation is not None
+    assert row.time is not None
+    warnings = relaxation.warnings
+    # The derivative of a transient exp(-t / tau) in a rate decays as (1 + t / tau) exp(-t / tau).
+    ages = (
+        np.maximum(np.linspace(burn_in, row.time, 1000) - relaxation.arrival, 0) / relaxation.time
+    )
+    left_over = np.mean((1 + ages) * np.exp(-ages))
+    if not warnings and left_over * max(abs(row.estimate), 4 * row.stderr) > row.stderr > 0:
+        needed = _burn_in(relaxation)
+        warnings = (
+            "the horizon or the burn-in is too short, and the start may bias the estimate by "
+            f"more than its error: the relaxation time is about {relaxation.time:.2g}, so use "
+            f"--burn-in {needed:g} --time {_round((1 + _SPAN) * needed):g} or more",
+        )
+    span = {"burn_in": burn_in, "horizon": row.time, "relaxation_time": relaxation.time}
+    return replace(
+        row,
+        time=row.time if horizon_given else None,
+        details={**row.details, **span},
+        warnings=row.warnings + warnings,
+    )

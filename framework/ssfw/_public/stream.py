@@ -1,0 +1,32 @@
+"""`VarianceStream`, with its typed signature. The work is its task's."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from ssfw._registry.tasks import task_named
+from ssfw._results.result import Result, installed_versions
+
+
+class VarianceStream:
+    """Feed it chunks, and ask for a result at any time.
+
+    Memory is constant with a method whose record is `online`, as the default's is. The others
+    keep the draws.
+    """
+
+    def __init__(self, method: Any = None, names: Sequence[str] = ("x",)) -> None:
+        make = task_named("variance").stream
+        assert make is not None
+        self._stream = make(method, names)
+
+    def feed(self, draws: Any, chain: int = 0) -> None:
+        """The next draws of a chain, as [draw] or [draw, column]."""
+        self._stream.feed(draws, chain)
+
+    def result(self) -> Result:
+        """The estimates from the draws so far."""
+        question = self._stream.question
+        asked = {"model": "stream", **question.as_data()}
+        return Result(question.task, 0, installed_versions(), asked, tuple(self._stream.rows()))

@@ -1,0 +1,39 @@
+"""The question of how likely a set is to be reached."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ssfw._model.symbolic import Expr
+from ssfw._results.rows import Row
+from ssfw._sampling.question import Question
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entrance(Question):
+    """The chance that `reach` holds before `before` does, and by `horizon`. At a tie it has."""
+
+    reach: Expr
+    before: Expr
+    texts: tuple[str, str | None]
+
+    @property
+    def horizon(self) -> float | None:
+        """The time by which the set must be reached, if there is one."""
+        return self.times[0] if self.times else None
+
+    def row(self, estimate: float, stderr: float, ci: tuple[float, float], **fields: Any) -> Row:
+        """A row that answers this question."""
+        reach, before = self.texts
+        quantity = reach if before is None else f"{reach} before {before}"
+        return Row(
+            quantity=quantity, time=self.horizon, estimate=estimate, stderr=stderr, ci=ci, **fields
+        )
+
+    def certainly(self, value: float, reason: str) -> Row:
+        """The row for a chance of exactly 0 or 1."""
+        return self.row(value, 0.0, (value, value), warnings=(f"exactly {value:g}: {reason}",))
+
+    def as_data(self) -> dict[str, Any]:
+        return {"reach": self.texts[0], "before": self.texts[1], "time": list(self.times)}

@@ -1,0 +1,46 @@
+"""Call a task by its name. The command line, studies, reruns and Python all come through here."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ssfw._errors import Interrupted, unknown
+from ssfw._registry.keywords import COMMON
+from ssfw._registry.records import Task
+from ssfw._registry.registry import registry
+
+
+@dataclass(frozen=True)
+class Call:
+    """What a task was asked. `call[name]` is any keyword's value, or None if it was not given."""
+
+    task: Task
+    model: Any
+    keywords: Mapping[str, Any]
+
+    def __getitem__(self, name: str) -> Any:
+        return self.keywords.get(name)
+
+    def with_keywords(self, **changes: Any) -> Call:
+        """A copy with these values."""
+        return Call(self.task, self.model, {**self.keywords, **changes})
+
+
+def task_named(task: str | Task) -> Task:
+    record = task if isinstance(task, Task) else registry().get("task", str(task))
+    assert isinstance(record, Task)
+    return record
+
+
+def run_task(task: str | Task, model: Any, keywords: Mapping[str, Any]) -> Any:
+    record = task_named(task)
+    valid = [each.name for each in (*record.keywords, *COMMON)]
+    for name in keywords:
+        if name not in valid:
+            raise unknown("keyword", name, valid)
+    result = record.run(Call(record, model, keywords))
+    if result.interrupted:
+        raise Interrupted(result)
+    return result

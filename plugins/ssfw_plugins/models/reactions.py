@@ -1,0 +1,14 @@
+"""The TOML of `ssfw.ReactionModel`."""
+
+from ssfw import sdk
+
+
+@sdk.hookimpl
+def ssfw_model() -> sdk.ModelKind:
+    return sdk.ModelKind(
+        name="reactions",
+        summary="Reaction networks: jump processes on counts",
+        required={"reactions": dict},
+        example={"state": {"X": 3}, "reactions": {"decay": {"equation": "X ->", "rate": 1}}},
+        build=sdk.lazy("ssfw", "ReactionModel"),
+    )

@@ -1,0 +1,44 @@
+"""Posterior means and credible intervals, with how well the chains mixed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import ssfw
+from ssfw.display import (
+    TextTable,
+    View,
+    significant,
+)
+from ssfw_plugins.tasks.posterior.plot import posterior
+
+
+class PosteriorView(View):
+    details = ("sd", "mcse", "ess", "rhat")
+
+    def subject(self, row: ssfw.Row) -> str:
+        return f"posterior of {row.quantity}"
+
+    def compared_columns(self) -> list[str]:
+        return [
+            "method",
+            "estimate",
+            "95% interval",
+            "sd",
+            "ess",
+            "rhat",
+            "samples",
+            "seconds",
+            "efficiency",
+        ]
+
+    def method_tables(self) -> Iterator[TextTable]:
+        yield from super().method_tables()
+        if rates := self.rows[0].details.get("acceptance"):
+            shown = [significant(math.nan if each is None else each, 2) for each in rates.values()]
+            yield TextTable("acceptance rates", list(rates), [shown])
+
+    def plot(self, figure: Any) -> None:
+        posterior(figure, self.result)

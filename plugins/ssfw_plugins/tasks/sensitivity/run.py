@@ -1,0 +1,55 @@
+"""Read the question, and spare the methods the parameters that cannot matter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import ssfw
+from ssfw import sdk
+
+
+def run(call: sdk.Call) -> ssfw.Result:
+    if call["average"] and call["steady_state"]:
+        raise ssfw.InputError("give --average or --steady-state, not both")
+    mode = "steady-state" if call["steady_state"] else "average" if call["average"] else "point"
+    with sdk.located("--burn-in"):
+        start = None if call["burn_in"] is None else sdk.read_number(call["burn_in"])
+
+    def ask(model: ssfw.Model, times: Any) -> sdk.Question:
+        observables, names = (
+            sdk.read_observables(model, call["of"]),
+            read_parameters(model, call["wrt"]),
+        )
+        checked = sdk.read_times(times) if times or mode != "steady-state" else ()
+        return sdk.Question(call.task.name, model, observables, checked, names, mode, start)
+
+    return sdk.Plan(call, ask, sdk.listed(call["time"])).run(answer)
+
+
+def read_parameters(model: ssfw.Model, wrt: Any) -> tuple[str, ...]:
+    with sdk.located("--wrt"):
+        names = [model.parameter_name(name) for name in sdk.listed(wrt)]
+    names = names or [name for name in model.parameters if name not in model.constants]
+    if not names:
+        raise ssfw.InputError("the model has no parameter to differentiate by")
+    return tuple(dict.fromkeys(names))
+
+
+def answer(
+    method: sdk.Method, question: sdk.Question, context: sdk.Context
+) -> Iterable[ssfw.Row | ssfw.Skip]:
+    """The derivatives in a parameter that can affect no quantity are 0, and cost no samples."""
+    active = [n for n in question.wrt if any(question.affects(n, q) for q in question.observables)]
+    # The first edition sampled them, and its checkpoints hold their totals.
+    if len(active) in (0, len(question.wrt)) or question.edition == 1:
+        return sdk.estimate(method, question, context)
+    given = list(sdk.estimate(method, replace(question, wrt=tuple(active)), context))
+    rows = (each for each in given if isinstance(each, ssfw.Row) and not math.isnan(each.estimate))
+    cells = {(row.quantity, row.time): row for row in rows}
+    idle = [name for name in question.wrt if name not in active]
+    given += [sdk.unaffected_row(row, name) for name in idle for row in cells.values()]
+    places = {name: place for place, name in enumerate(question.wrt)}
+    return sorted(given, key=lambda item: places.get(item.wrt or "", 0))

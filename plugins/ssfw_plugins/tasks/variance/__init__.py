@@ -1,0 +1,25 @@
+"""How accurate a long-run average is, of a model or of chains from elsewhere."""
+
+from ssfw import sdk
+
+
+@sdk.hookimpl
+def ssfw_task() -> sdk.Task:
+    return sdk.Task(
+        name="variance",
+        summary="Error bars for long-run averages, of a model or of chains in files",
+        keywords=(
+            sdk.Keyword(
+                "of", "EXPR", "A column or a quantity; repeatable. [default: all]", repeated=True
+            ),
+            sdk.TIME_KEYWORD,
+            sdk.Keyword("burn_in", "N|P%", "The draws, time or share to drop from each start."),
+        ),
+        several=True,
+        checks=("variance",),
+        restore=sdk.lazy(f"{__name__}.run", "restore"),
+        stream=sdk.lazy(f"{__name__}.stream", "Stream"),
+        run=sdk.lazy(f"{__name__}.run", "run"),
+        view=sdk.lazy(f"{__name__}.view", "VarianceView"),
+        problems=sdk.lazy(f"{__name__}.problems", "problems"),
+    )

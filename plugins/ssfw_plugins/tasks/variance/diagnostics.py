@@ -1,0 +1,94 @@
+"""Signs that chains cannot be trusted, and curves for their plots."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ssfw import sdk
+
+MIN_ESS = 100
+MAX_RHAT = 1.01
+_MAX_DRIFT = 5.0  # standard errors
+_BATCHES = 20
+_POINTS = 64
+
+
+def rhat(chains: Sequence[sdk.Array]) -> float:
+    """Split and rank-normalised: the larger of bulk and tail (Vehtari and others 2021)."""
+    half = min(chain.size for chain in chains) // 2
+    if half < 2:
+        return math.nan
+    halves = np.array([part for chain in chains for part in (chain[:half], chain[-half:])])
+    values = []
+    for draws in (halves, np.abs(halves - np.median(halves))):
+        _, places, counts = np.unique(draws, return_inverse=True, return_counts=True)
+        ranks = counts.cumsum() - (counts - 1) / 2
+        scores = scipy.special.ndtri((ranks - 0.375) / (draws.size + 0.25))[places]
+        within, between = scores.var(axis=1, ddof=1).mean(), scores.mean(axis=1).var(ddof=1)
+        values.append(plain_rhat(within, between, half))
+    return float(np.fmax(values[0], values[1]))
+
+
+def plain_rhat(within: float, between: float, length: int) -> float:
+    if within <= 0:
+        return math.inf if between > 0 else math.nan
+    return math.sqrt((length - 1) / length + between / within)
+
+
+def chain_warnings(blocks: sdk.Blocks, quantity: int, ess: float) -> Iterator[str]:
+    chains = blocks.means(quantity)
+    for number, chain in enumerate(chains, 1):
+        name = f"chain {number}" if len(chains) > 1 else "the chain"
+        if chain.size < 4:
+            continue
+        edges = np.flatnonzero(np.diff(chain, prepend=np.nan, append=np.nan) != 0)
+        runs = np.sort(np.diff(edges))
+        if runs.size == 1 and len(chains) > 1:
+            yield f"{name} is stuck at one value"
+        elif runs.size > 20 and runs[-1] > max(chain.size / 10, 8 * runs[-3]):
+            yield f"{name} is stuck at one value for {runs[-1] / chain.size:.0%} of its length"
+        elif _drifts(chain):
+            yield f"{name} drifts: its start differs from its second half; try --burn-in"
+    if ess < MIN_ESS:
+        needed = float(f"{2 * MIN_ESS * blocks.draws / max(ess, 1):.2g}")
+        yield (
+            f"too short to trust: the effective sample size is under {MIN_ESS}; about "
+            f"{needed / blocks.draws:.2g} times the length is needed ({needed:,.0f} draws)"
+        )
+
+
+def _drifts(chain: sdk.Array) -> bool:
+    """The error comes from the second half alone, as a drift would inflate any other."""
+    size = chain.size // (2 * _BATCHES)
+    if not size:
+        return False
+    late = chain[-size * _BATCHES :].reshape(_BATCHES, size).mean(axis=1)
+    error = late.std(ddof=1)
+    return bool(error) and any(
+        abs(chain[: size * count].mean() - late.mean())
+        > _MAX_DRIFT * error * math.sqrt(1 / count + 1 / _BATCHES)
+        for count in (1, 4, _BATCHES)
+    )
+
+
+def curves(
+    blocks: sdk.Blocks, quantity: int, head: sdk.Array, correlation_time: float
+) -> dict[str, Any]:
+    """In draws: the autocorrelation, and the first chain's running mean. `head` is its start."""
+    series, size = [head - head.mean()], 1
+    if 200 * correlation_time > head.size:
+        series, size = blocks.centred(quantity), blocks.size
+    lags = int(min(max(4 * correlation_time / size, 20), max(series[0].size // 2, 1)))
+    covariances = sdk.autocovariances(series, lags)
+    shown = np.unique(np.linspace(0, lags - 1, _POINTS).astype(int))
+    first = blocks.means(quantity)[0]
+    ends = np.unique(np.linspace(0, first.size, _POINTS + 1).astype(int))[1:]
+    return {
+        "autocorrelation": (shown * size, covariances[shown] / (covariances[0] or math.nan)),
+        "running_mean": (ends * blocks.size, first.cumsum()[ends - 1] / ends),
+    }

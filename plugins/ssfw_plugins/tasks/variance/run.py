@@ -1,0 +1,56 @@
+"""Take a model or chains, and give the series to each method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import ssfw
+from ssfw import sdk
+from ssfw_plugins.tasks.times import one_at_a_time
+from ssfw_plugins.tasks.variance.question import read_series
+from ssfw_plugins.tasks.variance.recorded import Recorded
+from ssfw_plugins.tasks.variance.series import answer
+
+_MOST_EVENTS = 10**12  # one long path stands for many
+
+
+def run(call: sdk.Call) -> ssfw.Result:
+    model = call.model
+    if isinstance(model, list | tuple) and len(model) == 1 and sdk.is_model(model[0]):
+        (model,) = model
+    if not isinstance(model, ssfw.Model) and not sdk.is_model(model):
+        model = Recorded(sdk.read_tables(model))
+        for key in ("samples", "set", "checkpoint"):
+            if call[key]:
+                raise ssfw.InputError(f"--{key} is for a model, not for chains")
+    if call["rtol"] or call["atol"]:
+        raise ssfw.InputError(
+            "--rtol and --atol do not apply here: --time sets the length of a run"
+        )
+    call = replace(call, model=model).with_keywords(max_events=call["max_events"] or _MOST_EVENTS)
+    call, times = one_at_a_time(call)
+
+    def ask(loaded: ssfw.Model, horizon: Any) -> sdk.Question:
+        of = call["of"]
+        found = (
+            loaded.quantities(of)
+            if isinstance(loaded, Recorded)
+            else sdk.read_observables(loaded, of)
+        )
+        return read_series(
+            loaded, found, sdk.read_times(horizon)[:1] if horizon else (), call["burn_in"]
+        )
+
+    return sdk.Plan(call, ask, times, kinds=("variance",)).run(answer)
+
+
+def restore(result: ssfw.Result, keywords: dict[str, Any], locate: Callable[[str], str]) -> None:
+    """Chains are read again from their files."""
+    if not result.question["initial"] and keywords["model"] is None:
+        keywords["model"] = [*map(locate, result.question.get("files") or ())]
+        if not keywords["model"]:
+            raise ssfw.InputError(
+                "its chains came from Python; give them again, as rerun(model=...)"
+            )
