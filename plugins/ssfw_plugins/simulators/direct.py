@@ -7,6 +7,7 @@ from pathlib import Path
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.citations import WANG_2015
+from ssfw_plugins.simulators import thinning
 from ssfw_plugins.simulators._propensities import jump, rates
 from ssfw_plugins.simulators._size import LANE_WIDTH, lanes_decline, suits_lanes
 
@@ -18,6 +19,8 @@ def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
 
 def stepper(model: ssfw.Model, options: sdk.Options, timed: bool) -> sdk.Stepper:
     assert isinstance(model, ssfw.ReactionModel)
+    if model.events:  # lanes leave them to NumPy, but a stepper must follow them itself
+        return thinning.stepper(model)
     code, template = sdk.StepCode(model), Path(__file__).with_name("direct_step.py.jinja")
     return code.stepper(template, rates=[*rates(model, code)], jump=[*jump(model)], timed=timed)
 
