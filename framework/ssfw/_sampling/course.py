@@ -45,7 +45,9 @@ class Course:
         waived: Container[str] = (),
         leader: Course | None = None,
     ) -> None:
-        self.job = job = replace(job, grain=job.grain * -(-width // job.grain))
+        if job.grain >= Job.grain:  # a finer grain is of replicates, each of many paths
+            job = replace(job, grain=job.grain * -(-width // job.grain))
+        self.job = job
         self.work = partial(total, job.draw, bool(job.keep))
         self.pending: deque[tuple[Batch, Future[Any]]] = deque()
         self.totals: Totals | None = None
