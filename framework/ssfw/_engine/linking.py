@@ -6,12 +6,14 @@ Including makes a copy of it whose globals lead to the model's own functions and
 
 from __future__ import annotations
 
+import dis
 import hashlib
 import importlib
 import linecache
 import math
 from collections.abc import Callable, Iterator, Mapping
-from types import FunctionType
+from functools import cache
+from types import CodeType, FunctionType
 from typing import Any
 
 from ssfw._engine import kernel_math, kernel_random, primitives
@@ -50,7 +52,12 @@ def _literal(value: Any) -> str:
 
 def _globals_of(function: Any) -> dict[str, Any]:
     known = function.__globals__
-    return {name: known[name] for name in function.__code__.co_names if name in known}
+    return {name: known[name] for name in _global_names(function.__code__) if name in known}
+
+
+@cache
+def _global_names(code: CodeType) -> list[str]:
+    return [each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL"]
 
 
 def _contents(function: Any, constants: Mapping[str, Any], seen: set[Any]) -> Iterator[Any]:
