@@ -2,27 +2,15 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
-from typing import Any
-
 import numpy as np
 import sympy
 
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.kinetics import kinetics_of
-from ssfw_plugins.simulators.sparse.tables import MAX_FORMULAS, packed, tables_of
-
-
-class Kind(IntEnum):
-    """What a reading of the kernel is. Its index is that of a count, constant, term or reaction."""
-
-    COUNT = 0
-    INTEGRAL = 1
-    MARTINGALE = 2
-    TERM = 3
-    FIRINGS = 4
-    EXPOSURE = 5
+from ssfw_plugins.simulators.sparse.accumulators import Kind
+from ssfw_plugins.simulators.sparse.state import Lists, Wanted
+from ssfw_plugins.simulators.sparse.tables import MAX_FORMULAS, as_lists, tables_of
 
 
 class Readings:
@@ -48,23 +36,18 @@ class Readings:
         jumps = [self._term(sympy.sympify(jump), k) for k, jump in accumulator.fire.items()]
         return sympy.Add(self._integral(accumulator.hold / sdk.DT), *jumps)
 
-    def codes(self, totals: int) -> Any:
-        """Eight times an index plus its kind, ending in -1. A martingale's points to its groups."""
-        wanted = list(self.wanted.values())
-        lists: list[Any] = [
-            np.flatnonzero(self._tables.groups[:, 0] == i) if kind == Kind.MARTINGALE else []
-            for kind, i in wanted
-        ]
-        first = len(wanted) + 2 * totals + 1
-        codes = [
-            8 * (first + k if kind == Kind.MARTINGALE else i) + kind
-            for k, (kind, i) in enumerate(wanted)
-        ]
-        reactions = [8 * np.arange(totals) + kind for kind in (Kind.FIRINGS, Kind.EXPOSURE)]
-        ends = np.cumsum([first + len(wanted) + 1, *map(len, lists)])
-        return np.concatenate([codes, *reactions, [-1], ends, *lists]).astype(np.int64)
+    def for_kernel(self, reactions: int) -> Wanted:
+        """The wanted readings, and then the firings and the exposures of so many reactions."""
+        totals = [(kind, k) for kind in (Kind.FIRINGS, Kind.EXPOSURE) for k in range(reactions)]
+        rows = [*self.wanted.values(), *totals]
+        return Wanted(
+            count=len(rows),
+            kinds=np.array([kind for kind, _ in rows], np.int64),
+            indices=np.array([index for _, index in rows], np.int64),
+            groups_of_constant=self._tables.groups_of_constant,
+        )
 
-    def term_tables(self) -> tuple[Any, Any]:
+    def term_tables(self) -> tuple[Lists, Lists]:
         """The terms to bring up to date when each count changes, and when each reaction fires."""
         by_count: list[list[int]] = [[] for _ in self._counts]
         by_reaction: list[list[int]] = [[] for _ in self._model.channels]
@@ -73,7 +56,7 @@ class Readings:
                 by_reaction[reaction].append(term)
             for count in self._tables.inputs(formula) if reaction is None else ():
                 by_count[count].append(term)
-        return packed(by_count), packed(by_reaction)
+        return as_lists(by_count), as_lists(by_reaction)
 
     def _reading(self, kind: Kind, index: int) -> sdk.Expr:
         symbol = sympy.Symbol(f"<sparse {kind:d} {index}>")

@@ -4,18 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import sympy
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.simulators.sparse.readings import Kind, Readings
-from ssfw_plugins.simulators.sparse.tables import RADIX, tables_of
+from ssfw_plugins.simulators.sparse.accumulators import Kind
+from ssfw_plugins.simulators.sparse.kernel import simulate_paths
+from ssfw_plugins.simulators.sparse.readings import Readings
+from ssfw_plugins.simulators.sparse.state import (
+    Accumulators,
+    Integrals,
+    Pairs,
+    Path,
+    Run,
+    Terms,
+    Totals,
+)
+from ssfw_plugins.simulators.sparse.tables import as_pair_lists, tables_of
 
 _EVENT_WORK, _RECORD_WORK = 1e-7, 1e-8
-_DTYPES = (*["float64"] * 12, *["int64"] * 5, *["uint64"] * 2, *["int32"] * 8)
+_EMPTY = np.zeros(0, np.int32)
+_NO_PAIRS = Pairs(0, _EMPTY, _EMPTY, _EMPTY, as_pair_lists([]))
 
 
 class Sampler:
@@ -38,22 +49,22 @@ class Sampler:
         readings.want_counts(set().union(*(output.free_symbols for output in outputs)))
         self._outputs = sdk.vectorize(outputs, [sdk.TIME, *parameters, *readings.wanted])
         self._constants = sdk.vectorize(self._tables.constants, parameters)
-        self._needed, self._readings = readings.codes(self._totals), len(readings.wanted)
-        self._terms, self._term_tables = len(readings.terms), readings.term_tables()
-        none = np.zeros(1, np.int32)
-        self._pairs = self._tables.pairs if request.totals else (none, none, 0)
+        self._wanted, self._readings = readings.for_kernel(self._totals), len(readings.wanted)
+        self._over_time = np.array([reaction is None for _, reaction in readings.terms], np.int64)
+        self._terms_of_species, self._terms_of_reaction = readings.term_tables()
+        self._pairs = self._tables.pairs if request.totals else _NO_PAIRS
+
         kinds = {kind for kind, _ in readings.wanted.values()}
-        source = sdk.render(
-            Path(__file__).with_name("kernel.py.jinja"),
-            formulas=_chosen("formula", model, self._tables.formulas),
-            terms=_chosen("term", model, [formula for formula, _ in readings.terms]),
-            integrals=Kind.INTEGRAL in kinds or request.totals,
-            scores=Kind.MARTINGALE in kinds or bool(request.totals and self._tables.formulas),
-            totals=request.totals,
-            Kind=Kind,
-            RADIX=RADIX,
+        formulas, terms = self._tables.formulas, [formula for formula, _ in readings.terms]
+        self._kernel = sdk.build_kernel(
+            simulate_paths,
+            _by_index("formula", model, formulas) + _by_index("term_value", model, terms),
+            HAS_FORMULAS=bool(formulas),
+            KEEPS_INTEGRALS=Kind.INTEGRAL in kinds or request.totals,
+            KEEPS_MARTINGALES=Kind.MARTINGALE in kinds or bool(request.totals and formulas),
+            KEEPS_TERMS=bool(terms),
+            KEEPS_TOTALS=request.totals,
         )
-        self._kernel = sdk.compile_kernel(source, _DTYPES)
 
     def __call__(self, parameters: sdk.Parameters, batch: sdk.Batch) -> sdk.Array:
         advance, times = partial(self._advance, parameters), self._times
@@ -65,34 +76,73 @@ class Sampler:
     def _advance(
         self, parameters: sdk.Parameters, times: sdk.Array, batch: sdk.Batch
     ) -> list[sdk.Array]:
-        model, tables = self._model, self._tables
-        values = np.array([parameters[name] for name in model.parameters], float)
-        species, groups = len(model.variables), len(tables.groups)
-        x, sums, rng = np.zeros(species + 1), np.zeros(2 * species + 2), sdk.Stepper.new_rng()
-        records = np.empty((self._readings + 2 * self._totals, times.size, batch.count))
-        reactions, owners, pairs = self._pairs
-        sizes = [species, groups, tables.nodes, self._terms, self._totals, pairs]
-        tally = np.array([batch.count, times.size, batch.max_events, 0, 0, *sizes])
-        self._kernel(
-            x, values, np.array(self._constants(*values), float), np.zeros(tables.nodes),
-            np.zeros(3 * groups), sums, np.zeros(3 * self._terms), np.zeros(self._totals),
-            np.zeros(pairs), sdk.starting_rows(model, [parameters], batch), times,
-            records, tables.groups, np.zeros(groups, np.int64), self._needed, tally,
-            batch.stop.flag, rng, batch.keys(),
-            tables.entries, tables.touched, tables.leaves, tables.changes,
-            *self._term_tables, reactions, owners,
-        )  # fmt: skip
-        batch.tally.reached = sums[0] if tally[4] else times[-1]
+        model = self._model
+        records = np.empty((self._wanted.count, times.size, batch.count))
+        run = Run(
+            network=self._tables.network,
+            path=self._new_path(parameters),
+            accumulators=self._new_accumulators(),
+            wanted=self._wanted,
+            path_count=batch.count,
+            keys=batch.keys(),
+            starts=sdk.starting_rows(model, [parameters], batch),
+            time_count=times.size,
+            times=times,
+            records=records,
+            max_events=batch.max_events,
+            stop=batch.stop.flag,
+        )
+        self._kernel(run)
+
+        batch.tally.reached = run.halted_at if run.halted else times[-1]
         batch.tally.work += _RECORD_WORK * records.size
-        batch.report(int(tally[3]), _EVENT_WORK)
-        if tally[4] == 1:
-            raise sdk.propensity_error(model, [(parameters, x[:-1].tolist())], sums[0])
-        if tally[4]:
-            raise sdk.limit_error(batch, f" at time {sums[0]:.6g}")
+        batch.report(run.events, _EVENT_WORK)
+        if run.invalid:
+            counts = np.asarray(run.path.x)[:-1].tolist()
+            raise sdk.propensity_error(model, [(parameters, counts)], run.halted_at)
+        if run.halted:
+            raise sdk.limit_error(batch, f" at time {run.halted_at:.6g}")
         finished = self._finished(self._outputs, parameters, times, records, self._readings)
         if batch.start and batch.start.sums:
-            finished[species:] += batch.start.sums[0][:, None]
+            finished[len(model.variables) :] += batch.start.sums[0][:, None]
         return [finished]
+
+    def _new_path(self, parameters: sdk.Parameters) -> Path:
+        network = self._tables.network
+        values = np.array([parameters[name] for name in self._model.parameters], float)
+        constants = np.array(self._constants(*values), float)
+        return Path(
+            x=np.zeros(network.species + 1),
+            p=values,
+            rng=sdk.Stepper.new_rng(),
+            rate_constants=constants[self._tables.constant_of_group],
+            propensities=np.zeros(network.groups.count),
+            tree=np.zeros(network.nodes),
+            search_order=np.zeros(network.groups.count, np.int64),
+        )
+
+    def _new_accumulators(self) -> Accumulators:
+        network, term_count = self._tables.network, self._over_time.size
+        terms = Terms(
+            count=term_count,
+            over_time=self._over_time,
+            of_species=self._terms_of_species,
+            of_reaction=self._terms_of_reaction,
+            integrands=np.zeros(term_count),
+            integrals=_new_integrals(term_count),
+        )
+        totals = Totals(
+            reactions=self._totals,
+            firings=np.zeros(self._totals),
+            pairs=self._pairs,
+            by_parts=np.zeros(self._pairs.count),
+        )
+        return Accumulators(
+            counts=_new_integrals(network.species + 1),
+            martingales=_new_integrals(network.groups.count),
+            terms=terms,
+            totals=totals,
+        )
 
     def _finished(
         self,
@@ -109,7 +159,11 @@ class Sampler:
         return np.concatenate([rows, records[inputs:]])
 
 
-def _chosen(name: str, model: ssfw.ReactionModel, formulas: Sequence[sdk.Expr]) -> str:
+def _new_integrals(count: int) -> Integrals:
+    return Integrals(sums=np.zeros(count), since=np.zeros(count))
+
+
+def _by_index(name: str, model: ssfw.ReactionModel, formulas: Sequence[sdk.Expr]) -> str:
     """Source for `name(index, x, p)`, the value of one of the formulas."""
     if not formulas:
         return ""

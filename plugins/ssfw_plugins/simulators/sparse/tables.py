@@ -9,20 +9,23 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence, Sized
 from functools import cached_property
-from typing import Any
+from itertools import accumulate
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.kinetics import kinetics_of
+from ssfw_plugins.simulators.sparse.selection import RADIX
+from ssfw_plugins.simulators.sparse.state import Groups, Lists, Network, PairLists, Pairs
 
-RADIX = 16
 MAX_FORMULAS = 1000
-_DEPTH = 3
+_MAX_DEPTH = 3
 _known: WeakKeyDictionary[Any, Tables] = WeakKeyDictionary()
 
 
@@ -30,6 +33,15 @@ def tables_of(model: ssfw.ReactionModel) -> Tables:
     if model not in _known:
         _known[model] = Tables(model)
     return _known[model]
+
+
+class _Group(NamedTuple):
+    """What the reactions of a group share. One with a formula is a group by itself."""
+
+    constant: int
+    owner: int
+    offset: int
+    formula: int
 
 
 class Tables:
@@ -47,73 +59,102 @@ class Tables:
         degrees.update(
             {self._index[name]: len(laws) for name in model.fixed} | {self._one: 10 * len(laws)}
         )
-        groups: dict[tuple[int, int, int], dict[int, list[int]]] = {}
+        self._members: dict[_Group, dict[int, list[int]]] = {}
         for reaction, (constant, a, b, offset, formula) in enumerate(laws):
             owner, partner = (a, b) if (degrees[a], a) >= (degrees[b], b) else (b, a)
-            # A reaction with a formula is a group by itself, marked by an offset below 0.
-            key = (constant, owner, offset if formula is None else -formula - 1)
-            groups.setdefault(key, {}).setdefault(partner, []).append(reaction)
-        self._members = groups
-        self._lay_out(groups)
-        changes = [
-            [v for name, step in c.change.items() for v in (self._index[name], step)]
-            for c in model.channels
-        ]
-        self.changes = packed(changes)
+            group = _Group(constant, owner, offset, -1 if formula is None else formula)
+            self._members.setdefault(group, {}).setdefault(partner, []).append(reaction)
+        self.constant_of_group = np.array([group.constant for group in self._members], np.int64)
+        self.network = self._lay_out(model)
 
     @cached_property
-    def pairs(self) -> tuple[Any, Any, int]:
-        """For the integrals of single propensities, by the distinct pairs of owner and partner.
+    def groups_of_constant(self) -> Lists:
+        groups: list[list[int]] = [[] for _ in self.constants]
+        for number, group in enumerate(self._members):
+            groups[group.constant].append(number)
+        return as_lists(groups)
 
-        Returns each reaction's (group, partner, pair), each partner's list of (pair, owner),
-        and the number of pairs.
-        """
+    @cached_property
+    def pairs(self) -> Pairs:
+        """For the integrals of single propensities."""
         numbers: dict[tuple[int, int], int] = {}
         rows = {
-            reaction: (group, partner, numbers.setdefault((owner, partner), len(numbers)))
-            for group, ((_, owner, _), members) in enumerate(self._members.items())
+            reaction: (number, partner, numbers.setdefault((group.owner, partner), len(numbers)))
+            for number, (group, members) in enumerate(self._members.items())
             for partner, reactions in members.items()
             for reaction in reactions
         }
-        owners: list[list[int]] = [[] for _ in range(self._one + 1)]
+        of_partner: list[list[tuple[int, int]]] = [[] for _ in range(self._one + 1)]
         for (owner, partner), pair in numbers.items():
-            owners[partner] += [pair, owner]
-        return np.array([rows[k] for k in range(len(rows))], np.int32), packed(owners), len(numbers)
+            of_partner[partner].append((pair, owner))
+        groups, partners, pairs = _columns([rows[k] for k in range(len(rows))], 3)
+        return Pairs(len(numbers), groups, partners, pairs, as_pair_lists(of_partner))
 
     def inputs(self, formula: sdk.Expr) -> list[int]:
         """The counts that a formula reads."""
         return sorted(self._index[s.name] for s in formula.free_symbols if s.name in self._index)
 
-    def _lay_out(self, groups: dict[tuple[int, int, int], dict[int, list[int]]]) -> None:
-        """Each group's tree is one stretch of `nodes`: its root, and then level after level."""
-        rows, leaves, self.nodes = [], {}, 0
-        entries: list[list[int]] = [[] for _ in range(self._one + 1)]
-        touched: list[list[int]] = [[] for _ in range(self._one + 1)]
-        for group, ((constant, owner, offset), members) in enumerate(groups.items()):
-            depth = min(math.ceil(math.log(len(members), RADIX) - 1e-9), _DEPTH)
-            sizes = [-(-len(members) // RADIX**level) for level in reversed(range(depth))]
-            starts = np.cumsum([self.nodes, 1, *sizes]).tolist()
-            rows.append(
-                [constant, owner, offset, depth, *(starts + starts[-1:] * _DEPTH)[: _DEPTH + 2]]
-            )
+    def _lay_out(self, model: ssfw.ReactionModel) -> Network:
+        """Each group's tree is one stretch of the nodes: its root, and then level after level."""
+        nodes, roots, depths = 0, [], []
+        level_starts = np.zeros((len(self._members), _MAX_DEPTH + 1), np.int64)
+        leaves: dict[int, list[int]] = {}
+        entries: list[list[tuple[int, int]]] = [[] for _ in range(self._one + 1)]
+        dependents: list[list[int]] = [[] for _ in range(self._one + 1)]
+        for number, (group, members) in enumerate(self._members.items()):
+            depth = min(math.ceil(math.log(len(members), RADIX) - 1e-9), _MAX_DEPTH)
+            spans = [RADIX**level for level in reversed(range(depth))]  # the leaves under a node
+            sizes = [math.ceil(len(members) / span) for span in spans]
+            root, *starts, nodes = accumulate([nodes, 1, *sizes])
+            roots.append(root)
+            depths.append(depth)
+            level_starts[number, : depth + 1] = [*starts, nodes]
+
             for place, (partner, reactions) in enumerate(members.items()):
-                path = [
-                    starts[0],
-                    *(s + place // RADIX ** (depth - 1 - i) for i, s in enumerate(starts[1:-1])),
-                ]
-                leaves[path[-1]] = reactions
-                entries[partner] += [value for node in path for value in (node, len(reactions))]
-            inputs = self.inputs(self.formulas[-offset - 1]) if offset < 0 else ()
-            for species in {owner, *members, *inputs}:
-                touched[species].append(group)
-            self.nodes = starts[-1]
-        self.groups = np.array(rows, np.int64)
-        self.entries, self.touched = packed(entries), packed(touched)
-        self.leaves = packed(leaves.get(node, ()) for node in range(self.nodes))
+                under_root = (s + place // span for s, span in zip(starts, spans, strict=True))
+                to_leaf = [root, *under_root]
+                leaves[to_leaf[-1]] = reactions
+                entries[partner] += [(node, len(reactions)) for node in to_leaf]
+            inputs = self.inputs(self.formulas[group.formula]) if group.formula >= 0 else ()
+            for species in {group.owner, *members, *inputs}:
+                dependents[species].append(number)
+
+        groups = Groups(
+            count=len(self._members),
+            owners=np.array([group.owner for group in self._members], np.int64),
+            offsets=np.array([group.offset for group in self._members], float),
+            formulas=np.array([group.formula for group in self._members], np.int64),
+            roots=np.array(roots, np.int64),
+            depths=np.array(depths, np.int64),
+            level_starts=level_starts,
+        )
+        changes = [
+            [(self._index[name], step) for name, step in channel.change.items()]
+            for channel in model.channels
+        ]
+        return Network(
+            species=len(model.variables),
+            nodes=nodes,
+            groups=groups,
+            changes=as_pair_lists(changes),
+            dependents=as_lists(dependents),
+            tree_entries=as_pair_lists(entries),
+            leaf_reactions=as_lists([leaves.get(node, ()) for node in range(nodes)]),
+        )
 
 
-def packed(lists: Iterable[Sequence[int]]) -> Any:
-    """List i is at places table[i] to table[i + 1] - 1 of the same table."""
-    lists = list(lists)
-    ends = np.cumsum([len(lists) + 1, *map(len, lists)])
-    return np.concatenate([ends, [value for each in lists for value in each]]).astype(np.int32)
+def as_lists(lists: Sequence[Sequence[int]]) -> Lists:
+    return Lists(_starts(lists), np.array([item for each in lists for item in each], np.int32))
+
+
+def as_pair_lists(lists: Sequence[Sequence[tuple[int, int]]]) -> PairLists:
+    items, values = _columns([pair for each in lists for pair in each], 2)
+    return PairLists(_starts(lists), items, values)
+
+
+def _starts(lists: Sequence[Sized]) -> NDArray[np.int32]:
+    return np.cumsum([0, *map(len, lists)], dtype=np.int32)
+
+
+def _columns(rows: Sequence[tuple[int, ...]], width: int) -> NDArray[np.int32]:
+    return np.array(rows, np.int32).reshape(-1, width).T.copy()

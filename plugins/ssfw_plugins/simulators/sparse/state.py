@@ -1,0 +1,157 @@
+"""All that the table-driven kernel reads and writes. `tables` explains groups and their trees."""
+
+from dataclasses import dataclass
+from typing import Final
+
+from ssfw.kernel import FloatCube, FloatMatrix, Floats, IntMatrix, Ints, ShortInts, Words
+
+
+@dataclass
+class Lists:
+    """List i is the items from `starts[i]` to `starts[i + 1] - 1`."""
+
+    starts: ShortInts
+    items: ShortInts
+
+
+@dataclass
+class PairLists:
+    """As `Lists`, with a value beside each item."""
+
+    starts: ShortInts
+    items: ShortInts
+    values: ShortInts
+
+
+@dataclass
+class Groups:
+    """A group's propensity is its constant * (its owner's count - its offset) * its tree's root."""
+
+    count: Final[int]
+    owners: Ints
+    offsets: Floats
+    formulas: Ints
+    """The formula that takes the place of the last two factors, or -1."""
+    roots: Ints
+    depths: Ints
+    level_starts: IntMatrix
+    """As [group, level]: the first node of each level under the root, and then the tree's end."""
+
+
+@dataclass
+class Network:
+    species: Final[int]
+    nodes: Final[int]
+    groups: Groups
+    changes: PairLists
+    """For each reaction, the species that it changes and their steps."""
+    dependents: Lists
+    """For each species, the groups whose propensities depend on it."""
+    tree_entries: PairLists
+    """For each species, the nodes that sum its count, and how many times they do."""
+    leaf_reactions: Lists
+    """For each node that is a leaf, its reactions. They are equally likely."""
+
+
+@dataclass
+class Path:
+    """Where the present path is."""
+
+    x: Floats
+    """The counts, and then a 1."""
+    p: Floats
+    rng: Words
+    rate_constants: Floats
+    """Of each group, like `propensities`."""
+    propensities: Floats
+    tree: Floats
+    search_order: Ints
+
+
+@dataclass
+class Integrals:
+    """Time integrals that are brought up to date only when their integrands change."""
+
+    sums: Floats
+    since: Floats
+
+
+@dataclass
+class Terms:
+    """Formulas that are integrated over time, or else summed over one reaction's firings."""
+
+    count: Final[int]
+    over_time: Ints
+    """1 for a term that is integrated, and else 0."""
+    of_species: Lists
+    of_reaction: Lists
+    integrands: Floats
+    integrals: Integrals
+
+
+@dataclass
+class Pairs:
+    """The distinct pairs of an owner and a partner, which reactions of several groups may share."""
+
+    count: Final[int]
+    group_of_reaction: ShortInts
+    partner_of_reaction: ShortInts
+    pair_of_reaction: ShortInts
+    of_partner: PairLists
+    """For each species, the pairs in which it is the partner, and their owners."""
+
+
+@dataclass
+class Totals:
+    """What gives each reaction's firings, and the time integral of its propensity."""
+
+    reactions: Final[int]
+    firings: Floats
+    pairs: Pairs
+    by_parts: Floats
+    """For each pair, the sum of the partner's steps times the owner's integral at each step."""
+
+
+@dataclass
+class Accumulators:
+    counts: Integrals
+    martingales: Integrals
+    """For each group, its firings less the integral of its propensity."""
+    terms: Terms
+    totals: Totals
+
+
+@dataclass
+class Wanted:
+    """The readings to record, each as a `Kind` and an index."""
+
+    count: Final[int]
+    kinds: Ints
+    indices: Ints
+    groups_of_constant: Lists
+
+
+@dataclass
+class Run:
+    """A batch of paths."""
+
+    network: Network
+    path: Path
+    accumulators: Accumulators
+    wanted: Wanted
+    path_count: Final[int]
+    keys: Words
+    starts: FloatMatrix
+    """As [row, path], with a row for each species and then one for the time."""
+    time_count: Final[int]
+    times: Floats
+    records: FloatCube
+    """As [reading, time, path]."""
+    max_events: Final[int]
+    """In one path."""
+    stop: Ints
+    events: int = 0
+    halted: bool = False
+    """Whether a path was cut short: by an invalid propensity, by `max_events` or by `stop`."""
+    invalid: bool = False
+    halted_at: float = 0.0
