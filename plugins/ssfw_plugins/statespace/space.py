@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,9 @@ from scipy.sparse.csgraph import dijkstra
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins.statespace.search import EMPTY, IMPOSSIBLE, OUTSIDE, Search, breadth_first
 
 Indices = NDArray[np.int64]
-_SEARCH = Path(__file__).with_name("search.py.jinja")
 _MAX_SPECIES = 60
 _MAX_CELLS = 2**25  # states times reactions or species
 
@@ -124,7 +123,8 @@ class Network:
         live = rates != 0
         for name in self._wrt:
             live |= self.evaluate(self.slopes(name), states) != 0
-        live &= (targets.T != -1) & (self.evaluate([sympy.sympify(self._stop)], states) == 0)
+        live &= targets.T != IMPOSSIBLE
+        live &= self.evaluate([sympy.sympify(self._stop)], states) == 0
         channels, sources = np.nonzero(live)
         targets = targets[sources, channels]
 
@@ -135,12 +135,13 @@ class Network:
         reached = np.isfinite(steps)
         kept, numbers, size = reached[sources], np.cumsum(reached) - 1, int(reached.sum())
         channels, sources, targets = channels[kept], sources[kept], targets[kept]
+        faces = OUTSIDE - targets
         space = Space(
             network=self,
             states=states[:, reached],
             initial=np.pad(initial, (0, size - initial.size)),
             sources=numbers[sources],
-            targets=np.where(targets >= 0, numbers[np.maximum(targets, 0)], size - 2 - targets),
+            targets=np.where(targets >= 0, numbers[np.maximum(targets, 0)], size + faces),
             channels=channels,
             rates=rates[channels, sources],
             width=int(np.bincount(steps[reached].astype(int)).max()),
@@ -181,18 +182,31 @@ class Network:
             remaining, digit = np.divmod(remaining, len(values))
             column[:starts] = values.start + digit
             initial *= law.pmf(column[:starts])
-        needs, changes = (
+        reactants, changes = (
             np.array(
                 [[getattr(c, part).get(s, 0) for s in self.species] for c in self.channels],
                 np.int64,
-            )
+            ).reshape(reactions, species)
             for part in ("reactants", "change")
         )
+        low, high = np.ascontiguousarray(box)
         targets = np.empty((limit + 1, reactions), np.int64)
-        table = np.full(2 ** (2 * limit + 2).bit_length(), -1, np.int64)
-        sizes = np.array([species, reactions, starts, limit, table.size], np.int64)
-        kernel = sdk.compile_kernel(sdk.render(_SEARCH), ("int64",) * 8)
-        kernel(sizes, *np.ascontiguousarray(box), needs, changes, states, targets, table)
-        if sizes[2] < 0:
+        slots = np.full(2 ** (2 * limit + 2).bit_length(), EMPTY, np.int64)
+        search = Search(
+            species=species,
+            reactions=reactions,
+            low=low,
+            high=high,
+            reactants=reactants,
+            changes=changes,
+            states=states,
+            found=starts,
+            capacity=limit,
+            targets=targets,
+            slots=slots,
+            slot_count=slots.size,
+        )
+        sdk.build_kernel(breadth_first)(search)
+        if search.found > limit:
             raise too_many
-        return states[: sizes[2]], targets[: sizes[2]], initial
+        return states[: search.found], targets[: search.found], initial

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ssfw import sdk
 from ssfw_plugins.variance._markov import Frame, Groups, Markov, Mesh, Pairs, jackknife
+from ssfw_plugins.variance._online_update import Learner, Update, learn
 
-_GAIN = 8.0
 _STEP_CORRELATION = 0.6
 _WINDOWS = 6  # times the lag at which correlations fall to 1 / e
-_DTYPES = ("int64", "float64", "int64", "int64", *["float64"] * 5)
 
 
 def moments(values: sdk.Array, onward: sdk.Array) -> Callable[[slice], sdk.Array]:
@@ -36,22 +34,23 @@ class Online(Markov):
     def prepare(self, states: sdk.Array) -> None:
         self._mesh = mesh = Mesh(states, self.options["mesh"])
         self._stride = self.options["stride"] or mesh.frame.lag_until(states, _STEP_CORRELATION)
-        self._pairs, self._groups, self._steps = Pairs(self._stride), Groups(), 0
+        self._pairs, self._groups = Pairs(self._stride), Groups()
         count = len(self.question.observables)
-        self._learned = (np.zeros(count), np.zeros(mesh.size), np.zeros((count, mesh.size)))
-        source = sdk.render(Path(__file__).with_name("online.py.jinja"), GAIN=_GAIN)
-        self._kernel = sdk.compile_kernel(source, _DTYPES)
+        self._visits, self._solutions = np.zeros(mesh.size), np.zeros((count, mesh.size))
+        self._learner = Learner(
+            quantities=count,
+            exponent=-1 / (self.options["nu"] or np.inf),
+            totals=np.zeros(count),
+            visits=self._visits,
+            solutions=self._solutions,
+        )
+        self._learn = sdk.build_kernel(learn)
 
     def take(self, chunk: sdk.Chunk) -> None:
         steps = self._pairs(chunk.chain, self._mesh.cells(chunk.states), chunk.values)
-        cells, values, later = map(np.ascontiguousarray, steps)
-        sizes, onward = (
-            np.array([cells.size, len(values), self._mesh.size, self._steps]),
-            np.empty(values.shape),
-        )
-        exponent = np.array([-1 / (self.options["nu"] or np.inf)])
-        self._kernel(sizes, exponent, cells, later, values, *self._learned, onward)
-        self._steps += cells.size
+        cells, values, next_cells = map(np.ascontiguousarray, steps)
+        onward = np.empty(values.shape)
+        self._learn(Update(self._learner, cells.size, cells, next_cells, values, onward))
         self._groups.add(cells.size, moments(values, onward))
 
     def estimator(self, context: sdk.Context) -> Callable[[int], sdk.Spread]:
@@ -59,13 +58,12 @@ class Online(Markov):
         # The first steps are left out, as the solution was still being learned. Its error
         # is common to all the groups, and about as large again as what they show.
         values, degrees = jackknife(groups[len(groups) // 8 :], variance)
-        _, visits, solutions = self._learned
         options = {"mesh": self._mesh.width, "stride": self._stride}
         return lambda q: sdk.Spread(
             values[q] / self._stride,
             degrees[q] / 3,
             options,
-            solution=self._mesh.profile(solutions[q], visits),
+            solution=self._mesh.profile(self._solutions[q], self._visits),
         )
 
 

@@ -1,0 +1,83 @@
+"""Breadth-first search of the counts in a box.
+
+It sees only which reactants a reaction needs, so that one compiled kernel serves every model.
+"""
+
+from dataclasses import dataclass
+from typing import Final
+
+from ssfw.kernel import IntMatrix, Ints, inlined, int64, keyed_word, select, uint64
+
+EMPTY = -1
+"""A slot of the hash table that holds no state."""
+IMPOSSIBLE = -1
+"""The target of a reaction that lacks its reactants."""
+OUTSIDE = -2
+"""A reaction that leaves the box has the target `OUTSIDE - face`, with faces as in `Space`."""
+
+
+@dataclass
+class Search:
+    species: Final[int]
+    reactions: Final[int]
+    low: Ints
+    high: Ints
+    reactants: IntMatrix
+    """As [reaction, species], like `changes`."""
+    changes: IntMatrix
+    states: IntMatrix
+    """As [state, species]. It has two rows more than `capacity`."""
+    found: int
+    """The rows of `states` that are filled: at first, the starts. Past `capacity` it gives up."""
+    capacity: Final[int]
+    targets: IntMatrix
+    """As [state, reaction]: the state that it leads to."""
+    slots: Ints
+    """A hash table of rows of `states`, with linear probing."""
+    slot_count: Final[int]
+    """A power of 2."""
+
+
+@inlined
+def find_or_add(search: Search, row: int) -> int:
+    """The first row with the same counts as this one. That is `row` itself for a new state."""
+    counts, slots, mask = search.states[row], search.slots, search.slot_count - 1
+    word = uint64(0)
+    for i in range(search.species):
+        word = keyed_word(word, uint64(counts[i]))
+    slot = int64(word >> uint64(1)) & mask
+    while slots[slot] != EMPTY:
+        same = True
+        for i in range(search.species):
+            same &= search.states[slots[slot], i] == counts[i]
+        if same:
+            return slots[slot]
+        slot = (slot + 1) & mask
+    slots[slot] = row
+    return row
+
+
+def breadth_first(search: Search) -> None:
+    """Fill `states` and `targets`. The rows from `source` to `found` are the queue."""
+    source, found = 0, search.found
+    for start in range(found):
+        find_or_add(search, start)
+    while source < found:
+        for reaction in range(search.reactions):
+            target, possible = 0, True
+            for i in range(search.species):
+                count = search.states[source, i]
+                later = count + search.changes[reaction, i]
+                search.states[found, i] = later
+                possible &= count >= search.reactants[reaction, i]
+                target = select(later < search.low[i], OUTSIDE - i, target)
+                target = select(later > search.high[i], OUTSIDE - search.species - i, target)
+            if possible and target > OUTSIDE:
+                target = find_or_add(search, found)
+                found += target == found
+                if found > search.capacity:
+                    search.found = found
+                    return
+            search.targets[source, reaction] = select(possible, target, IMPOSSIBLE)
+        source += 1
+    search.found = found
