@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.estimators.splitting.record import SIMULATOR
-from ssfw_plugins.importance._tabled import from_expression
+from ssfw_plugins.importance._kernel_form import from_expression
 
 _LEAST_SAMPLES = 2**16
 

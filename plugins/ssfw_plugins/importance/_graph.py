@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.importance._tabled import Unreachable
+from ssfw_plugins.importance._kernel_form import Unreachable
 from ssfw_plugins.statespace.growing import Deadline, grow
 from ssfw_plugins.statespace.space import Indices, Network, Space
 

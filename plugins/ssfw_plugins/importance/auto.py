@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.importance._tabled import tabled
+from ssfw_plugins.importance._kernel_form import in_kernel_form
 from ssfw_plugins.importance.distance import is_logical
 
 
@@ -26,8 +26,8 @@ def build(question: sdk.Question, options: sdk.Options) -> sdk.TabledFunction:
         names.insert(0, "committor")
     for name in names:
         with suppress(ssfw.Declined):
-            return tabled(sdk.resolve("importance", name, question), question)
-    return tabled(sdk.resolve("importance", "distance", question), question)
+            return in_kernel_form(sdk.resolve("importance", name, question), question)
+    return in_kernel_form(sdk.resolve("importance", "distance", question), question)
 
 
 @sdk.hookimpl

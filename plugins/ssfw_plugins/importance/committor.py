@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from ssfw import sdk
 from ssfw_plugins.citations import AMREIN_2011
-from ssfw_plugins.importance._paths import MAX_STATES
+from ssfw_plugins.importance._path_record import MAX_STATES
 
 
 def build(question: sdk.Question, options: sdk.Options) -> sdk.TabledFunction:
-    from ssfw_plugins.importance._backward import committor
+    from ssfw_plugins.importance._backward_equation import committor
     from ssfw_plugins.importance._graph import explore
 
     assert isinstance(question, sdk.Entrance)

@@ -14,8 +14,9 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins.estimators.splitting.interval import doubts, log_interval
 from ssfw_plugins.estimators.splitting.pilot import Pilot
+from ssfw_plugins.estimators.splitting.stages_kernel import Plan
 from ssfw_plugins.estimators.splitting.trials import Trials
-from ssfw_plugins.importance._tabled import Unreachable, tabled
+from ssfw_plugins.importance._kernel_form import Unreachable, in_kernel_form
 
 REPLICATES = 48
 MAX_NUMBERS = 2**25  # in the entrance states of one level
@@ -76,16 +77,19 @@ class Setting:
         """Each stage ends at `successes` or `trials`, or has `splits` trials for each entrance."""
         chances = np.array(self.pilot.chances)
         most = _PATIENCE * successes / chances if trials is None else trials
-        plan = np.stack(np.broadcast_arrays(self.pilot.levels, successes, most, splits), axis=-1)
-        plan = np.ascontiguousarray(plan, float)
-        self.require_room(np.minimum(plan[:, 1], plan[:, 2]).max())
+        columns = np.broadcast_arrays(self.pilot.levels, successes, most, splits)
+        levels, max_successes, max_trials, split_counts = np.array(columns, float)
+        plan = Plan(levels.size, levels, max_successes, max_trials, split_counts, balanced)
+        most_ends = np.minimum(max_successes, max_trials).max()
+        self.require_room(most_ends)
 
         def replicate(batch: sdk.Batch) -> Outcome:
-            found, draws = self.trials.replicate(batch, plan, balanced=balanced)
+            found, draws = self.trials.replicate(batch, plan, int(most_ends))
+            succeeded, tried, _ = found.T
             # Where the last success ended the stage, (r - 1) / (n - 1) is what has no bias.
-            waited = found[:, 0] == plan[:, 1]
+            waited = succeeded == max_successes
             with np.errstate(all="ignore"):
-                logs = np.log(found[:, 0] - waited) - np.log(np.maximum(found[:, 1] - waited, 1))
+                logs = np.log(succeeded - waited) - np.log(np.maximum(tried - waited, 1))
             return Outcome(float(logs.sum()), draws, found)
 
         expected = (
@@ -135,7 +139,7 @@ def estimate(
     given = _given_levels(placing)
     try:
         with context.timed():
-            importance = tabled(context.options["importance"], question)
+            importance = in_kernel_form(context.options["importance"], question)
     except Unreachable as reason:
         return question.certainly(0.0, str(reason))
     trials, pilot = Trials(question, context.options["simulator"], importance), Pilot()

@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import sys
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ssfw import sdk
+from ssfw_plugins.estimators.splitting.adaptive_kernel import Population, run_adaptive
+from ssfw_plugins.estimators.splitting.stages_kernel import Job, Plan, Probe, Replicate, run_job
+from ssfw_plugins.estimators.splitting.trial_kernel import TIME, Walker
 
 START_POOL = 1024
-_SHARED = (
-    "float64",
-    "float64",
-    "uint64",
-    "float64",
-    "int64",
-    "int64",
-    "float64",
-    "int64",
-    "uint64",
-)
-_HERE = Path(__file__).parent
+_PADDING = 8  # floats after the walker's particle, so that threads do not share its cache line
+
+_EMPTY = np.zeros(0)
+_NO_PROBE = Probe(0, np.zeros(0, np.uint64), 0.0, in_turn=False, keeps_ends=False, heights=_EMPTY)
+_NO_PLAN = Plan(0, _EMPTY, _EMPTY, _EMPTY, _EMPTY, balanced=False)
+_NO_REPLICATE = Replicate(_NO_PLAN, 0, np.zeros(0, np.int64), _EMPTY, _EMPTY, _EMPTY)
 
 
 class Trials:
@@ -33,26 +29,21 @@ class Trials:
     ) -> None:
         self._model = model = question.model
         self._stepper = simulator.stepper(model, timed=question.horizon is not None)
-        self._horizon = np.array(
-            [sys.float_info.max if question.horizon is None else question.horizon]
-        )
-        self._table, self._values = importance.table, self._stepper.values(model.parameters)
+        self._horizon = sys.float_info.max if question.horizon is None else question.horizon
+        self._table, self._values = importance.table.ravel(), self._stepper.values(model.parameters)
         self.width = self._stepper.size + 2
-        conditions = {"reached": question.reach, "failed": question.before}
-        self._source = sdk.render(
-            _HERE / "trial.py.jinja",
-            stepper=self._stepper,
-            importance=importance.source,
-            conditions="".join(sdk.state_function(k, model, v) for k, v in conditions.items()),
-            WIDTH=self.width,
+        self._source = "\n".join(
+            [
+                self._stepper.source,
+                importance.source,
+                sdk.state_function("reached", model, question.reach),
+                sdk.state_function("failed", model, question.before),
+            ]
         )
-        self._stages = self._compile("stages", "float64", "float64", "float64", "int64", "float64")
-        self._adaptive: Any = None
+        self._run_job = sdk.build_kernel(run_job, self._source, WIDTH=self.width)
 
     def compile_adaptive(self) -> None:
-        self._adaptive = self._compile(
-            "adaptive", "float64", "float64", "float64", "int64", "float64"
-        )
+        self._run_adaptive = sdk.build_kernel(run_adaptive, self._source, WIDTH=self.width)
 
     def starts(self, batch: sdk.Batch, count: int = START_POOL) -> sdk.Array:
         """Particles at the start: one, or a fresh sample if the start is random."""
@@ -76,55 +67,61 @@ class Trials:
     ) -> tuple[sdk.Array, sdk.Array, int]:
         """One trial for each key: its highest importance, its end if kept; and the draws."""
         heights, ends = np.empty(keys.size), np.empty((keys.size * keep, self.width))
-        arrays = (np.array([level]), entrances, ends, np.zeros(1, np.int64), heights)
-        draws = self._call(
-            self._stages,
-            batch,
-            [0, 0 if in_turn else len(entrances), keys.size, keep],
-            keys,
-            *arrays,
-        )
-        return heights, ends, draws
+        probe = Probe(keys.size, keys, level, in_turn=in_turn, keeps_ends=keep, heights=heights)
+        walker = self._new_walker(batch)
+        self._run_job(Job(walker, len(entrances), entrances, ends, probe, _NO_REPLICATE))
+        return heights, ends, self._account(batch, walker)
 
-    def replicate(
-        self, batch: sdk.Batch, plan: sdk.Array, *, balanced: bool
-    ) -> tuple[sdk.Array, int]:
-        """Each stage's (successes, trials, events), and the numbers drawn."""
+    def replicate(self, batch: sdk.Batch, plan: Plan, most_ends: int) -> tuple[sdk.Array, int]:
+        """Each stage's (successes, trials, events), and the numbers drawn.
+
+        No stage of the plan may have more than `most_ends` successes.
+        """
         starts = self.starts(batch)
-        capacity = max(int(np.minimum(plan[:, 1], plan[:, 2]).max()) + 1, len(starts))
-        entrances, pool = np.empty((2, capacity, self.width))
+        capacity = max(most_ends + 1, len(starts))
+        entrances, ends = np.empty((2, capacity, self.width))
         entrances[: len(starts)] = starts
-        found, sizes = np.zeros((len(plan), 3)), [1, len(starts), len(plan), balanced]
-        arrays = (plan, entrances, pool, np.zeros(capacity, np.int64), found)
-        return found, self._call(self._stages, batch, sizes, batch.keys(), *arrays)
+        counted = np.zeros((3, plan.stages))
+        replicate = Replicate(plan, batch.keys()[0], np.zeros(capacity, np.int64), *counted)
+        walker = self._new_walker(batch)
+        self._run_job(Job(walker, len(starts), entrances, ends, _NO_PROBE, replicate))
+        return counted.T.copy(), self._account(batch, walker)
 
     def adaptive(self, batch: sdk.Batch, particles: int, replaced: int) -> tuple[float, int]:
-        """The log of one estimate, and the numbers drawn."""
-        starts, found = self.starts(batch), np.zeros(2)
-        arrays = (
-            starts,
-            np.empty((particles, self.width)),
-            np.empty(particles),
-            np.zeros(particles + 1, np.int64),
-            found,
+        """The log of one estimate, and the numbers drawn. Call `compile_adaptive` first."""
+        starts = self.starts(batch)
+        population = Population(
+            walker=self._new_walker(batch),
+            key=batch.keys()[0],
+            start_count=len(starts),
+            starts=starts,
+            size=particles,
+            least_replaced=replaced,
+            branch_points=np.empty((particles, self.width)),
+            path_keys=np.empty(particles, np.uint64),
+            heights=np.empty(particles),
+            survivors=np.zeros(particles + 1, np.int64),
         )
-        keys, sizes = np.repeat(batch.keys(), particles), [len(starts), particles, replaced]
-        draws = self._call(self._adaptive, batch, sizes, keys, *arrays)
-        return float(found[0]), draws
+        self._run_adaptive(population)
+        return population.log_estimate, self._account(batch, population.walker)
 
-    def _compile(self, name: str, *dtypes: str) -> Any:
-        source = sdk.render(_HERE / f"{name}.py.jinja", trial=self._source)
-        return sdk.compile_kernel(source, _SHARED + dtypes)
+    def _new_walker(self, batch: sdk.Batch) -> Walker:
+        return Walker(
+            x=np.zeros(self.width + _PADDING),
+            p=self._values.copy(),
+            rng=self._stepper.new_rng(),
+            importance_table=self._table,
+            horizon=self._horizon,
+            max_events=batch.max_events,
+            stop=batch.stop.flag,
+        )
 
-    def _call(self, kernel: Any, batch: sdk.Batch, sizes: list[int], *arrays: Any) -> int:
-        x, rng = np.zeros(self.width + 8), self._stepper.new_rng()
-        tally = np.array([0, batch.max_events, 0], np.int64)
-        shared = (x, self._values.copy(), rng, self._table, batch.stop.flag, tally, self._horizon)
-        kernel(*shared, np.array(sizes, np.int64), *arrays)
-        self._stepper.account(batch, tally[0], rng)
-        if tally[2]:
-            time = x[self.width - 2]
+    def _account(self, batch: sdk.Batch, walker: Walker) -> int:
+        """Report the walker's events, raise if it was halted, and return the numbers it drew."""
+        x, rng = np.asarray(walker.x), np.asarray(walker.rng)
+        self._stepper.account(batch, walker.events, rng)
+        if walker.halted:
             raise self._stepper.failure(
-                batch, self._model.parameters, x, time, invalid=tally[2] == 1
+                batch, self._model.parameters, x, x[self.width + TIME], invalid=walker.invalid
             )
         return int(rng[4])

@@ -11,7 +11,7 @@ from scipy import special
 
 from ssfw import sdk
 from ssfw_plugins.importance._graph import Graph
-from ssfw_plugins.importance._table import MAX_CELLS, Curves, ratios, tabulate
+from ssfw_plugins.importance._tabulate import MAX_CELLS, Curves, ratios, tabulate
 from ssfw_plugins.statespace.space import Indices, TooLarge
 
 

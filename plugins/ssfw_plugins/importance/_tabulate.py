@@ -1,25 +1,25 @@
-"""Lay values on states out as a dense table that a kernel can look up."""
+"""Lay values on states out as a dense table that a kernel can look up. See `_lookup`."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 from ssfw import sdk
 from ssfw_plugins.importance._graph import Graph
+from ssfw_plugins.importance._lookup import FIRST_NODE, NODES_PER_UNIT, importance
 from ssfw_plugins.statespace.space import Indices, TooLarge
 
 MAX_CELLS = 2**23
-_FIRST, _DENSITY = -6.0, 16
 
 
 def ratios(most: float) -> sdk.Array:
     """The nodes of a curve, up to exp(most): values of the time left over a state's time scale."""
-    return np.exp(_FIRST + np.arange((most - _FIRST) * _DENSITY + 1) / _DENSITY)
+    nodes = np.arange((most - FIRST_NODE) * NODES_PER_UNIT + 1)
+    return np.exp(FIRST_NODE + nodes / NODES_PER_UNIT)
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,8 @@ def tabulate(
         # Every state is known, so those without a path to the event can end a trial early.
         hopeless = np.isinf(graph.surprise(graph.goals, backward=True))
         cells[..., 0][hopeless[numbers] & (numbers >= 0)] = -np.inf
-    source = sdk.render(
-        Path(__file__).with_name("_lookup.py.jinja"),
-        axes=[question.model.variables.index(space.network.species[axis]) for axis in axes],
-        first=_FIRST,
-        density=_DENSITY,
-        nodes=nodes,
-    )
+    variables = [question.model.variables.index(space.network.species[axis]) for axis in axes]
+    source = sdk.include(importance, AXES=tuple(variables), NODES=nodes)
     tail = curves.values.ravel() if curves else np.zeros(0)
     return sdk.TabledFunction(name, source, np.concatenate([head, cells.ravel(), tail]))
 

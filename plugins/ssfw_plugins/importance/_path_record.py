@@ -13,7 +13,7 @@ def most_likely_path(
 ) -> sdk.Importance:
     def build(question: sdk.Question, options: sdk.Options) -> sdk.TabledFunction:
         from ssfw_plugins.importance._graph import explore
-        from ssfw_plugins.importance._shortest import shortest_path
+        from ssfw_plugins.importance._most_likely_path import shortest_path
 
         assert isinstance(question, sdk.Entrance)
         return shortest_path(name, question, explore(question, options["max_states"]), timed=timed)

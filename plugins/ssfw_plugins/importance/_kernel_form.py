@@ -5,13 +5,6 @@ from __future__ import annotations
 import ssfw
 from ssfw import sdk
 
-_WRAPPER = """
-@inlined
-def importance(x, p, now, table):
-    value = nearness(x, p, now)  # kept finite, as the infinities have meanings of their own
-    return select(value > -1e300, minimum(value, 1e300), -1e300)
-"""
-
 
 class Unreachable(ssfw.RunError):
     """A search of every state that can be reached found none in the --reach set."""
@@ -23,11 +16,13 @@ class Unreachable(ssfw.RunError):
 def from_expression(name: str, model: ssfw.Model, expression: sdk.Expr) -> sdk.TabledFunction:
     import numpy as np
 
-    source = sdk.state_function("nearness", model, model.expression(expression)) + _WRAPPER
-    return sdk.TabledFunction(name, source, np.zeros(1))
+    from ssfw_plugins.importance._kept_finite import importance
+
+    nearness = sdk.state_function("nearness", model, model.expression(expression))
+    return sdk.TabledFunction(name, nearness + sdk.include(importance), np.zeros(1))
 
 
-def tabled(importance: sdk.Method, question: sdk.Question) -> sdk.TabledFunction:
+def in_kernel_form(importance: sdk.Method, question: sdk.Question) -> sdk.TabledFunction:
     built = importance.build(question)
     if isinstance(built, sdk.TabledFunction):
         return built

@@ -9,7 +9,7 @@ from scipy import sparse, stats
 
 from ssfw import sdk
 from ssfw_plugins.importance._graph import Graph
-from ssfw_plugins.importance._table import MAX_CELLS, Curves, ratios, tabulate
+from ssfw_plugins.importance._tabulate import MAX_CELLS, Curves, ratios, tabulate
 from ssfw_plugins.statespace.growing import MAX_WIDTH
 from ssfw_plugins.statespace.space import TooLarge
 from ssfw_plugins.statespace.transient import factorise

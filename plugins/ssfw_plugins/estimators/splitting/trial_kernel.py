@@ -1,0 +1,108 @@
+"""One trial: a path from an entrance state until it reaches a level, or fails.
+
+A particle is a row of `WIDTH` floats: the stepper's state, the time, and whether it has begun.
+"""
+
+# mypy: disable-error-code="empty-body"
+
+from dataclasses import dataclass
+from typing import Final
+
+from ssfw.kernel import (
+    Floats,
+    Ints,
+    Words,
+    begin,
+    called,
+    generated,
+    inf,
+    inlined,
+    nan,
+    per_model,
+    refresh,
+    select,
+    step,
+    stopped,
+)
+
+WIDTH: int = per_model()
+TIME, BEGUN = -2, -1
+"""Places in a particle, from its end."""
+
+
+@dataclass
+class Walker:
+    """The one particle that is moving, and all that moves it."""
+
+    x: Floats
+    p: Floats
+    rng: Words
+    importance_table: Floats
+    horizon: Final[float]
+    max_events: Final[int]
+    """In one trial."""
+    stop: Ints
+    events: int = 0
+    halted: bool = False
+    """Whether a trial was cut short: by an invalid state, by `max_events` or by `stop`."""
+    invalid: bool = False
+
+
+@generated
+def reached(x: Floats, p: Floats, now: float) -> float:
+    """The --reach condition, which is 0 where it is false."""
+
+
+@generated
+def failed(x: Floats, p: Floats, now: float) -> float:
+    """The --before condition, which is 0 where it is false."""
+
+
+@generated
+def importance(x: Floats, p: Floats, now: float, table: Floats) -> float:
+    """See `sdk.TabledFunction`."""
+
+
+@inlined
+def copy_particle(source: Floats, target: Floats) -> None:
+    for i in range(WIDTH):
+        target[i] = source[i]
+
+
+@called
+def run_trial(walker: Walker, level: float) -> float:
+    """Move the walker until its importance is at least `level`, or its path fails.
+
+    Returns the path's height, which is the highest importance on it. That is infinite if the path
+    entered the --reach set, and NaN if the walker was halted.
+    """
+    x, p, rng = walker.x, walker.p, walker.rng
+    now, height, events = x[WIDTH + TIME], -inf, 0
+    if x[WIDTH + BEGUN] == 0.0:
+        begin(x, p, rng)
+        x[WIDTH + BEGUN] = 1.0
+    else:
+        refresh(x, p, rng, now)
+
+    while True:
+        if reached(x, p, now) != 0.0:
+            height = inf
+            break
+        if failed(x, p, now) != 0.0:
+            break
+        value = importance(x, p, now, walker.importance_table)
+        height = select(value > height, value, height)
+        if value >= level or value == -inf:
+            break
+        later = step(x, p, rng, now, walker.horizon)
+        if later != later or events > walker.max_events or stopped(walker.stop):
+            walker.halted, walker.invalid, height = True, later != later, nan
+            break
+        if later > walker.horizon:
+            break
+        now = later
+        events += 1
+
+    x[WIDTH + TIME] = now
+    walker.events += events
+    return height
