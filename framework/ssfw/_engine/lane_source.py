@@ -1,31 +1,22 @@
-"""Write the source of a lane kernel: a model, its accumulators and a plugin's jump rule."""
+"""Write the vector step of a lane kernel: a model, its accumulators and a plugin's jump rule."""
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
 import sympy
 
 from ssfw._engine.jumps import by_flags, by_number
+from ssfw._engine.lane_loop import FAULT, LANES
 from ssfw._engine.paths import Accumulator, PathRequest
 from ssfw._engine.templates import render, render_blocks
 from ssfw._errors import Declined
 from ssfw._model.emitter import Emitter
 from ssfw._model.reactions import ReactionModel
 from ssfw._model.symbolic import DT, PHASE, TIME
-
-LANES = 32
-FAULT = sys.float_info.max  # the clock of a lane whose propensities are not valid
-
-Control = IntEnum(
-    "Control", "PATHS TIMES NEXT_PATH ACTIVE STEP LAST_STEP EVENTS LONGEST FAULTY_LANE", start=0
-)
-Book = IntEnum("Book", "PATH OUTPUT BEGAN", start=0)
 
 _SUM_BLOCK = 4
 _STREAM = [f"stream{index}" for index in range(4)]
@@ -56,11 +47,15 @@ class LaneProgram:
 
     source: str
     rows: dict[str, int]
+    layout: dict[str, int]
+    """The `per_model` constants of `lane_loop`."""
+    derived: int
+    """How many constants follow from the parameters."""
     blocked: list[tuple[int, str]]
     """For each of the kernel's `blocked` counters, the channel and the missing species."""
 
     def previous(self, name: str) -> int:
-        """The offset of the row that holds `name` as it was before the last step."""
+        """The row that holds `name` as it was before the last step."""
         return self.rows.get(f"was_{name}", self.rows[name])
 
 
@@ -91,22 +86,30 @@ def write_program(model: ReactionModel, request: PathRequest, rule: JumpRule) ->
     names = [*started, *zeroed, *reals, *words, *streams, *draws.names, "due"]
     names += ["last_fired", "no_firing"] * request.totals
     names += [f"was_{name}" for name in remembered]
-    rows = {name: index * LANES for index, name in enumerate(names)}
+    rows = {name: index for index, name in enumerate(names)}
+    layout = {
+        "ROWS": len(rows),
+        "NOW": rows["now"],
+        "DUE": rows["due"],
+        "GIVEN_ROWS": len(started),
+        "ZEROED_ROWS": len(zeroed),
+        "BLOCKED_ROWS": len(gather("blocked")),
+        "STREAM": rows.get(_STREAM[0], 0),
+        "STREAM_ROWS": len(streams),
+    }
+    derived = [line.partition(" = ")[0] for line in gather("prologue")]
     source = render(
-        Path(__file__).with_name("lanes.py.jinja"),
+        Path(__file__).with_name("lane_step.py.jinja"),
         LANES=LANES,
         FAULT=repr(FAULT),
-        Control=Control,
-        Book=Book,
-        row=rows,
+        row={name: index * LANES for name, index in rows.items()},
         rule={**blocks, "reals": reals},
-        parameter_count=len(model.parameters) * rule.copies,
+        parameters=[f"p{index}" for index in range(len(model.parameters) * rule.copies)],
+        derived=derived,
         words=words,
         streams=streams,
         draws=draws,
         arrivals=gather("arrivals"),
-        started=len(started),
-        zeroed=zeroed,
         changing=["now", *gather("sums"), *zeroed],
         totals=channels if request.totals else (),
         numbered=rule.numbered,
@@ -115,12 +118,11 @@ def write_program(model: ReactionModel, request: PathRequest, rule: JumpRule) ->
         moving=gather("moving"),
         moved_in_step=moved_in_step,
         pending=gather("pending"),
-        blocked=gather("blocked_names"),
         prologue=gather("prologue"),
         propensities=[*gather("propensities"), "valid = " + " & ".join(c.valid for c in copies)],
         updates=gather("updates"),
     )
-    return LaneProgram(source, rows, gather("blocked"))
+    return LaneProgram(source, rows, layout, len(derived), gather("blocked"))
 
 
 class _Copy:

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from ssfw._engine.batch import Batch
 from ssfw._engine.between_events import between_events
-from ssfw._engine.compiler import compile_kernel
+from ssfw._engine.compiler import build_kernel
 from ssfw._engine.faults import describe_state, limit_error, propensity_error, warn_blocked
-from ssfw._engine.lane_source import LANES, Book, Control, JumpRule, write_program
+from ssfw._engine.lane_loop import LANES, LaneRun, Lanes, run_lanes
+from ssfw._engine.lane_source import JumpRule, write_program
 from ssfw._engine.outputs import Outputs, starting_rows
 from ssfw._engine.paths import Array, Parameters, PathRequest
 from ssfw._errors import Declined, RunError
@@ -27,7 +28,7 @@ _SLICE_WORK = 1_000_000  # rows times steps in one call of the kernel: some tens
 # Nominal seconds, fitted to the examples on one core with AVX2.
 _STEP_WORK, _LINE_WORK, _CALL_WORK, _PATH_WORK, _RECORD_WORK = 1e-9, 4e-11, 4e-9, 2e-7, 1e-8
 _CALLS = re.compile(r"\b(?:power|exp|log|keyed_word)\(")
-_DTYPES = (*["float64"] * 4, "uint64", "float64", "float64", *["int64"] * 3)
+_LOOP_LINES = 3  # charged to every step, beside its own assignments
 
 
 class LaneKernel:
@@ -54,12 +55,9 @@ class LaneKernel:
         if model.events or rates:
             self._direct = Outputs(replace(request, outputs=[*direct, *rates]))
         self._program = write_program(model, request, rule)
-        self._kernel = compile_kernel(self._program.source, _DTYPES)
-        loop = self._program.source.partition("while lane < width")[2]
-        self._work = (
-            _STEP_WORK + _LINE_WORK * loop.count("=") + _CALL_WORK * len(_CALLS.findall(loop))
-        )
-        self._recorded = np.array([*self._recorded_rows(), -1], dtype=np.int64)
+        self._kernel = build_kernel(run_lanes, self._program.source, **self._program.layout)
+        self._work = _event_work(self._program.source)
+        self._recorded = np.array([*self._recorded_rows()], dtype=np.int64)
 
     def _recorded_rows(self) -> Iterator[int]:
         rows = [f"x{{}}_{i}" for i in range(len(self._model.variables))] + ["now"]
@@ -68,7 +66,7 @@ class LaneKernel:
             yield from (self._program.previous(rows[i].format(copy)) for i in self._direct.needed)
         if self._totals:
             first = self._program.rows["firings0"]
-            yield from range(first, first + 2 * self._totals * LANES, LANES)
+            yield from range(first, first + 2 * self._totals)
             yield self._program.rows["now"]
 
     @staticmethod
@@ -110,11 +108,9 @@ class LaneKernel:
         return np.concatenate([outputs, totals])
 
     def _advance(self, settings: list[Parameters], times: Array, batch: Batch) -> list[Array]:
-        values = np.array([[each[name] for name in self._model.parameters] for each in settings])
-        shape = (times.size, batch.count)
-        records = np.empty((self._copies, (self._recorded.size - 1) // self._copies, *shape))
-        # The kernel cannot order -0.0.
-        self._simulate(settings, values.astype(float), times + 0.0, records, batch)
+        rows = np.empty((self._recorded.size, times.size, batch.count))
+        self._simulate(settings, times + 0.0, rows, batch)  # the kernel cannot order -0.0
+        records = rows.reshape(self._copies, len(rows) // self._copies, *rows.shape[1:])
         batch.tally.work += _PATH_WORK * batch.count + _RECORD_WORK * records.size
         needed = len(self._direct.needed)
         outputs = [
@@ -135,56 +131,84 @@ class LaneKernel:
             sums[:] = np.vstack(batch.start.sums)
         return np.vstack([starting_rows(self._model, settings, batch), sums])
 
+    def _idle_lanes(self, time_count: int, path_count: int) -> Lanes:
+        """Each lane is as if it had just ended a path without events, and so gets filled."""
+        row, active = self._program.rows, min(LANES, path_count)
+        cells = _aligned_zeros(len(row) * LANES)
+        rows = cells.reshape(len(row), LANES)
+        rows[row["now"]] = np.inf
+        rows[row["due"], active:] = np.inf
+        return Lanes(
+            rows=rows,
+            cells=cells,
+            path=np.zeros(LANES, np.int64),
+            next_output=np.full(LANES, time_count, np.int64),
+            first_step=np.full(LANES, -1, np.int64),
+            active=active,
+        )
+
     def _simulate(
-        self, settings: list[Parameters], values: Array, times: Array, records: Array, batch: Batch
+        self, settings: list[Parameters], times: Array, records: Array, batch: Batch
     ) -> None:
-        rows = self._program.rows
-        active = min(LANES, batch.count)
-        # Each lane begins as if it had just ended a path without events, and so gets filled.
-        lanes = _aligned_zeros(len(rows) * LANES)
-        lanes[rows["now"] : rows["now"] + LANES] = np.inf
-        lanes[rows["due"] + active : rows["due"] + LANES] = np.inf
-        book = np.zeros((len(Book), LANES), dtype=np.int64)
-        book[Book.OUTPUT], book[Book.BEGAN] = times.size, -1
-        control = np.zeros(len(Control), dtype=np.int64)
-        control[Control.PATHS], control[Control.TIMES] = batch.count, times.size
-        control[Control.ACTIVE], control[Control.FAULTY_LANE] = active, -1
-        initial = self._initial(settings, batch)
+        values = [each[name] for each in settings for name in self._model.parameters]
+        lanes = self._idle_lanes(times.size, batch.count)
         blocked = np.zeros(len(self._program.blocked))
-        arguments = (lanes, values, times, initial, batch.keys(), records, blocked)
+        run = LaneRun(
+            lanes=lanes,
+            constants=np.array(values + [0.0] * self._program.derived, float),
+            keys=batch.keys(),
+            initial=self._initial(settings, batch),
+            times=times,
+            recorded=self._recorded,
+            records=records,
+            blocked=blocked,
+            path_count=batch.count,
+            time_count=times.size,
+            recorded_count=self._recorded.size,
+        )
 
         reported = 0
-        while control[Control.ACTIVE]:
-            control[Control.LAST_STEP] += _SLICE_WORK // len(rows)
-            self._kernel(*arguments, self._recorded, book, control)
-            if (lane := control[Control.FAULTY_LANE]) >= 0:
-                copies = [(each, self._state(lanes[lane:], c)) for c, each in enumerate(settings)]
-                raise propensity_error(self._model, copies, self._time(lanes[lane:]))
-            running = control[Control.STEP] - book[Book.BEGAN, : control[Control.ACTIVE]]
-            if max(control[Control.LONGEST], running.max(initial=0)) > batch.max_events:
+        while lanes.active:
+            lanes.last_step += _SLICE_WORK // len(self._program.rows)
+            self._kernel(run)
+            if (lane := lanes.faulty) >= 0:
+                copies = [(each, self._state(lanes, lane, c)) for c, each in enumerate(settings)]
+                raise propensity_error(self._model, copies, self._time(lanes, lane))
+            running = lanes.step - np.asarray(lanes.first_step)[: lanes.active]
+            if max(run.longest, running.max(initial=0)) > batch.max_events:
                 raise self._limit_error(batch, running, lanes)
-            events = int(control[Control.EVENTS] + running.sum())
-            batch.tally.reached = min(self._time(lanes), times[-1])
+            events = int(run.events + running.sum())
+            batch.tally.reached = min(self._time(lanes, 0), times[-1])
             batch.report(events - reported, self._work)
             reported = events
+
         for index in np.flatnonzero(blocked):
             channel, species = self._program.blocked[index]
             warn_blocked(self._model, batch, channel, self._model.variables.index(species))
 
-    def _state(self, lane: Array, copy: int) -> list[float]:
+    def _state(self, lanes: Lanes, lane: int, copy: int) -> list[float]:
         names = (f"x{copy}_{index}" for index in range(len(self._model.variables)))
-        return [float(lane[self._program.previous(name)]) for name in names]
+        return [float(lanes.rows[self._program.previous(name), lane]) for name in names]
 
-    def _time(self, lane: Array) -> float:
-        return float(lane[self._program.previous("now")])
+    def _time(self, lanes: Lanes, lane: int) -> float:
+        return float(lanes.rows[self._program.previous("now"), lane])
 
-    def _limit_error(self, batch: Batch, running: NDArray[Any], lanes: Array) -> RunError:
+    def _limit_error(self, batch: Batch, running: NDArray[Any], lanes: Lanes) -> RunError:
         if running.max(initial=0) <= batch.max_events:
             return limit_error(batch, "")
-        lane = lanes[running.argmax() :]
-        return limit_error(
-            batch, f" {describe_state(self._model, self._state(lane, 0), self._time(lane))}"
-        )
+        lane = int(running.argmax())
+        place = describe_state(self._model, self._state(lanes, lane, 0), self._time(lanes, lane))
+        return limit_error(batch, f" {place}")
+
+
+def _event_work(source: str) -> float:
+    """The nominal cost of an event, from the text of the vector loops.
+
+    Seeded runs choose their methods by it, so a change in that text can change their numbers.
+    """
+    loops = source.partition("while lane < width")[2]
+    lines, calls = loops.count("=") + _LOOP_LINES, len(_CALLS.findall(loops))
+    return _STEP_WORK + _LINE_WORK * lines + _CALL_WORK * calls
 
 
 def _aligned_zeros(size: int) -> Array:
