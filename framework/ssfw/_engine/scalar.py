@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import sympy
 
 from ssfw._engine.batch import Batch
-from ssfw._engine.compiler import compile_kernel
+from ssfw._engine.compiler import build_kernel
 from ssfw._engine.outputs import Outputs, starting_rows
 from ssfw._engine.paths import Array, Parameters, PathRequest, PathSampler
+from ssfw._engine.scalar_loop import Paths, run_paths
 from ssfw._engine.steppers import Stepper
-from ssfw._engine.templates import render
 from ssfw._errors import Declined
 from ssfw._model.emitter import Emitter
 from ssfw._model.symbolic import DT, PHASE, TIME
-
-_DTYPES = (
-    "float64", "float64", "float64", "uint64", "int64", "int64", "uint64",
-    "float64", "float64", "int64", "float64",
-)  # fmt: skip
 
 
 def step_sampler(request: PathRequest, stepper: Stepper) -> PathSampler:
@@ -37,16 +31,15 @@ class StepSampler:
             raise Declined("its simulator cannot keep statistics of firings")
         self._stepper, self._outputs = stepper, Outputs(request)
         self._sums = len(request.accumulators)
-        source = render(
-            Path(__file__).with_suffix(".py.jinja"),
-            stepper=stepper,
-            holds=_holds(request),
-            fires=_fires(request),
-            phases=any(sympy.sympify(each.hold).has(PHASE) for each in request.accumulators),
+        self._kernel = build_kernel(
+            run_paths,
+            "\n".join([stepper.source, _holds(request), _fires(request)]),
             VARIABLES=len(request.model.variables),
-            sums=self._sums,
+            ACCUMULATORS=self._sums,
+            HAS_PHASES=any(sympy.sympify(each.hold).has(PHASE) for each in request.accumulators),
+            HAS_FIRINGS=stepper.fired is not None,
+            FIRED=stepper.fired or 0,
         )
-        self._kernel = compile_kernel(source, _DTYPES)
 
     def __call__(self, parameters: Parameters, batch: Batch) -> Array:
         state = self.fresh(batch)
@@ -67,23 +60,35 @@ class StepSampler:
         self, state: dict[str, Any], parameters: Parameters, batch: Batch, events: int | None
     ) -> bool:
         """Go on for this many events, or to the end. Returns whether it has ended."""
-        stepper, times = self._stepper, self._outputs.times
-        x, left, rng, reached = (state[name] for name in ("x", "left", "rng", "reached"))
-        pause = reached[0] + events if events else -1
-        tally = np.array(
-            [batch.count, times.size, batch.max_events, 0, 0, pause, *reached], np.int64
+        stepper, outputs = self._stepper, self._outputs
+        paused_events, paused_outputs = state["reached"]
+        paths = Paths(
+            x=state["x"],
+            p=stepper.values(parameters),
+            rng=state["rng"],
+            left=state["left"],
+            stop_flag=batch.stop.flag,
+            keys=batch.keys(),
+            initial=starting_rows(stepper.model, [parameters], batch),
+            times=outputs.times,
+            recorded=np.array(outputs.needed, np.int64),
+            records=state["records"],
+            path_count=batch.count,
+            time_count=outputs.times.size,
+            recorded_count=len(outputs.needed),
+            max_events=batch.max_events,
+            pause_at=paused_events + events if events else -1,
+            paused_events=paused_events,
+            paused_outputs=paused_outputs,
         )
-        self._kernel(
-            x, left, stepper.values(parameters), rng, batch.stop.flag, tally, batch.keys(),
-            starting_rows(stepper.model, [parameters], batch), times,
-            np.array([*self._outputs.needed, -1], np.int64), state["records"],
-        )  # fmt: skip
-        time = batch.tally.reached = left[len(stepper.model.variables)]
-        stepper.account(batch, tally[3], rng)
-        if tally[4]:
-            raise stepper.failure(batch, parameters, x, time, invalid=tally[4] == 1)
-        reached[:] = tally[6:]
-        return not reached[0]
+        self._kernel(paths)
+
+        time = batch.tally.reached = state["left"][len(stepper.model.variables)]
+        stepper.account(batch, paths.events, state["rng"])
+        if paths.cut_short:
+            raise stepper.failure(batch, parameters, state["x"], time, invalid=paths.invalid)
+        state["reached"][:] = paths.paused_events, paths.paused_outputs
+        return not paths.paused_events
 
     def finish(self, state: dict[str, Any], parameters: Parameters) -> Array:
         return self._outputs.finish(parameters, state["records"])
@@ -94,7 +99,7 @@ def _code(request: PathRequest) -> Emitter:
     code = Emitter({s: f"p[{i}]" for i, s in enumerate(model.symbols(model.parameters))})
     symbols = [*model.symbols(model.variables), TIME, *(a.symbol for a in request.accumulators)]
     for index, symbol in enumerate(symbols):
-        code.bind(symbol, f"y[{index}]")
+        code.bind(symbol, f"left[{index}]")
     return code
 
 
@@ -108,8 +113,8 @@ def _holds(request: PathRequest) -> str:
             draws.append(f"phase{index} = to_uniform(keyed_word(key, counter + {index}))")
         steps.append(code.value(hold))
     lines = [*draws, *code.prologue, *code.take_lines()]
-    lines += [f"y[{i}] += {step}" for i, step in enumerate(steps, len(model.variables) + 1)]
-    return "\n    ".join(["@inlined\ndef hold(y, p, dt, key, counter):", *lines, "return"])
+    lines += [f"left[{i}] += {step}" for i, step in enumerate(steps, len(model.variables) + 1)]
+    return "\n    ".join(["@inlined\ndef hold(left, p, dt, key, counter):", *lines, "return"])
 
 
 def _fires(request: PathRequest) -> str:
@@ -122,6 +127,8 @@ def _fires(request: PathRequest) -> str:
             for place, each in places.items()
             if channel in each.fire
         }
-        body = [*code.take_lines(), *(f"y[{place}] += {step}" for place, step in steps.items())]
+        body = [*code.take_lines(), *(f"left[{place}] += {step}" for place, step in steps.items())]
         lines += [f"if channel == {channel:d}:", *(f"    {line}" for line in body)]
-    return "\n    ".join(["@inlined\ndef fire(y, p, channel):", *code.prologue, *lines, "return"])
+    return "\n    ".join(
+        ["@inlined\ndef fire(left, p, channel):", *code.prologue, *lines, "return"]
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ssfw._engine.batch import Batch
 from ssfw._engine.faults import describe_state, limit_error, propensity_error, warn_blocked
+from ssfw._engine.linking import include_as
 from ssfw._engine.paths import Array, Parameters
 from ssfw._engine.templates import render
 from ssfw._errors import RunError
@@ -112,11 +113,42 @@ class StepCode(Emitter):
         symbols = model.symbols(model.parameters)
         super().__init__({symbol: f"p[{i}]" for i, symbol in enumerate(symbols)}, store="p")
         self._model = model
+        self._definitions: list[str] = []
         _bind_state(self, model)
 
     def draw(self, distribution: Distribution) -> str:
         """An expression that takes one draw."""
         return _DRAWS[distribution.family].format(*map(self.value, distribution.arguments))
+
+    def define(self, head: str, lines: Iterable[str]) -> None:
+        """Add a `generated` function for `assemble`. Its `head` is like "rate(x, p, now)"."""
+        self._definitions.append(_function(head, [*lines] or ["return"]))
+        self.forget()
+
+    def assemble(
+        self,
+        step: Callable[..., float],
+        *,
+        begin: Callable[..., None] | None = None,
+        refresh: Callable[..., None] | None = None,
+        hidden: int = 0,
+        table: Callable[[Parameters], Array] | None = None,
+        **constants: Any,
+    ) -> Stepper:
+        """A stepper whose functions are written in Python, and call those given to `define`.
+
+        `constants` are the values of their `per_model` names. They can also use `VARIABLES`,
+        the number of the model's variables, and `TABLE`, where `table` starts in `p`.
+        """
+        constants |= self._places()
+        source = "".join(self._definitions) + include_as("step", step, constants)
+        if begin:
+            source += include_as("begin", begin, constants)
+        else:
+            source += _function("begin(x, p, rng)", ["return"])
+        if refresh:
+            source += include_as("refresh", refresh, constants)
+        return self._completed(source, hidden, table)
 
     def stepper(
         self,
@@ -127,13 +159,20 @@ class StepCode(Emitter):
         **variables: Any,
     ) -> Stepper:
         """Render the other functions. The template's `TABLE` is where `table` starts in `p`."""
-        count = len(self._model.variables)
-        start = len(self._model.parameters) + len(self.prologue)
-        prepare = _function("prepare(p)", [*self.prologue, "return"])
-        source = prepare + render(template, VARIABLES=count, TABLE=start, **variables)
+        return self._completed(render(template, **self._places(), **variables), hidden, table)
+
+    def _places(self) -> dict[str, int]:
+        table = len(self._model.parameters) + len(self.prologue)
+        return {"VARIABLES": len(self._model.variables), "TABLE": table}
+
+    def _completed(
+        self, source: str, hidden: int, table: Callable[[Parameters], Array] | None
+    ) -> Stepper:
+        source = _function("prepare(p)", [*self.prologue, "return"]) + source
         if not re.search(r"(?m)^(def refresh\(|refresh = )", source):
             source += "\n" + _function("refresh(x, p, rng, now)", ["return"])
-        return Stepper(self._model, source, count + hidden, len(self.prologue), table)
+        size = len(self._model.variables) + hidden
+        return Stepper(self._model, source, size, len(self.prologue), table)
 
 
 def state_function(name: str, model: Model, expressions: Expr | Sequence[Expr]) -> str:

@@ -1,15 +1,63 @@
-"""The statements that a scalar kernel needs for a reaction network."""
+"""The functions of a reaction network that a scalar kernel calls, and their source."""
+
+# mypy: disable-error-code="empty-body"
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any, TypeAlias
 
 import ssfw
 from ssfw import sdk
+from ssfw.kernel import Floats, Words, generated
+
+RunningSums: TypeAlias = Any
+"""The sums a_0 + ... + a_j of the propensities, in tuples so that they can stay in registers."""
+
+_LONGEST_TUPLE = 16  # longer ones are slow to compile
 
 
-def rates(model: ssfw.ReactionModel, code: sdk.StepCode) -> Iterator[str]:
-    """Set `rate{j}`, their running sums `sum{j}`, `total` and `valid`."""
+@generated
+def sum_propensities(
+    x: Floats, p: Floats, rng: Words, now: float
+) -> tuple[RunningSums, float, bool]:
+    """The running sums, their total, and whether every propensity is finite and not negative."""
+
+
+@generated
+def fire_reaction(x: Floats, sums: RunningSums, point: float) -> None:
+    """Fire the reaction whose stretch of the running sums holds `point`."""
+
+
+@generated
+def reaction_at(sums: RunningSums, point: float) -> float:
+    """The number of that reaction."""
+
+
+def define_reactions(model: ssfw.ReactionModel, code: sdk.StepCode) -> None:
+    names = [f"sum{j}" for j in range(len(model.channels))]
+    sums = _nested(names)
+    code.define(
+        "sum_propensities(x, p, rng, now)",
+        [*_propensities(model, code), f"return {sums}, {names[-1]}, valid"],
+    )
+    code.define("fire_reaction(x, sums, point)", [f"{sums} = sums", *_jump(model)])
+
+    passed = [f"number += select(point < {name}, 0.0, 1.0)" for name in names]
+    code.define(
+        "reaction_at(sums, point)", [f"{sums} = sums", "number = 0.0", *passed, "return number"]
+    )
+
+
+def _nested(items: list[str]) -> str:
+    if len(items) <= _LONGEST_TUPLE:
+        return f"({', '.join(items)},)"
+    starts = range(0, len(items), _LONGEST_TUPLE)
+    return _nested([_nested(items[start : start + _LONGEST_TUPLE]) for start in starts])
+
+
+def _propensities(model: ssfw.ReactionModel, code: sdk.StepCode) -> Iterator[str]:
+    """Set `rate{j}`, their running sums `sum{j}`, and `valid`."""
     for j, channel in enumerate(model.channels):
         law = code.scaled(channel.law)
         yield from code.take_lines()
@@ -22,13 +70,11 @@ def rates(model: ssfw.ReactionModel, code: sdk.StepCode) -> Iterator[str]:
             yield f"    rng[5] = select(rate{j} > 0.0, uint64({note}), rng[5])"
             yield f"    rate{j} = 0.0"
         yield f"sum{j} = " + f"sum{j - 1} + " * (j > 0) + f"rate{j}"
-    yield f"total = sum{len(model.channels) - 1}"
-    yield "valid = total < inf"
+    yield f"valid = sum{len(model.channels) - 1} < inf"
     yield from (f"valid &= rate{j} >= 0.0" for j in range(len(model.channels)))
 
 
-def jump(model: ssfw.ReactionModel) -> Iterator[str]:
-    """Fire the reaction whose stretch of the running sums holds `point`."""
+def _jump(model: ssfw.ReactionModel) -> Iterator[str]:
     for j in range(len(model.channels)):
         yield f"before{j} = select(point < sum{j}, 1.0, 0.0)"
         yield f"fired{j} = before{j}" + f" - before{j - 1}" * (j > 0)

@@ -7,7 +7,6 @@ from pathlib import Path
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.citations import WANG_2015
-from ssfw_plugins.simulators._propensities import jump, rates
 from ssfw_plugins.simulators._size import LANE_WIDTH, lanes_decline, suits_lanes
 
 
@@ -17,9 +16,10 @@ def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
 
 
 def stepper(model: ssfw.Model, options: sdk.Options, timed: bool) -> sdk.Stepper:
+    from ssfw_plugins.simulators._direct_step import direct_stepper
+
     assert isinstance(model, ssfw.ReactionModel)
-    code, template = sdk.StepCode(model), Path(__file__).with_name("direct_step.py.jinja")
-    return code.stepper(template, rates=[*rates(model, code)], jump=[*jump(model)], timed=timed)
+    return direct_stepper(model, timed)
 
 
 @sdk.hookimpl

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.simulators._formula import formula_stepper
 from ssfw_plugins.simulators._stepped import stepped
 
 
 def stepper(model: ssfw.DiffusionModel, options: sdk.Options) -> sdk.Stepper:
     import sympy
+
+    from ssfw_plugins.simulators._formula import formula_stepper
 
     code, step = sdk.StepCode(model), sdk.number(model.step)
     motions = {motion: sympy.Dummy() for terms in model.noise.values() for motion in terms}

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.simulators._stepped import stepped
-
-TEMPLATE = Path(__file__).with_suffix(".py.jinja")
 
 
 def stepper(model: ssfw.ChainModel, options: sdk.Options) -> sdk.Stepper:
     import numpy as np
 
+    from ssfw_plugins.simulators.inversion.kernel import begin, step
+
     def table(parameters: sdk.Parameters) -> sdk.Array:
         cumulative = model.with_values(parameters).matrix().cumsum(axis=1)
         return np.vstack([model.values, cumulative / cumulative[:, -1:]])
 
-    return sdk.StepCode(model).stepper(TEMPLATE, hidden=1, table=table, size=len(model.values))
+    code = sdk.StepCode(model)
+    return code.assemble(step, begin=begin, hidden=1, table=table, STATES=len(model.values))
 
 
 @sdk.hookimpl

@@ -1,0 +1,52 @@
+"""Exact paths for rates that depend on time, by thinning, and for events."""
+
+from __future__ import annotations
+
+import ssfw
+from ssfw import sdk
+from ssfw_plugins.simulators._size import suits_lanes
+
+MAX_REACTIONS = 1000
+MAX_EVENTS = 100
+
+
+def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
+    from ssfw_plugins.simulators.thinning.formulas import thinning_stepper
+
+    assert isinstance(request.model, ssfw.ReactionModel)
+    tracking = any(each.fire for each in request.accumulators)
+    return sdk.step_sampler(request, thinning_stepper(request.model, tracking=tracking))
+
+
+def _plain_stepper(model: ssfw.Model, options: sdk.Options, timed: bool) -> sdk.Stepper:
+    from ssfw_plugins.simulators.thinning.formulas import thinning_stepper
+
+    assert isinstance(model, ssfw.ReactionModel)
+    return thinning_stepper(model)
+
+
+def suits(question: sdk.Question) -> bool:
+    assert isinstance(question.model, ssfw.ReactionModel)
+    return suits_lanes(question) or bool(question.model.irregularity())
+
+
+def declines(question: sdk.Question, options: sdk.Options) -> str | None:
+    assert isinstance(question.model, ssfw.ReactionModel)
+    if len(question.model.channels) > MAX_REACTIONS or len(question.model.events) > MAX_EVENTS:
+        return f"it takes up to {MAX_REACTIONS} reactions and {MAX_EVENTS} events"
+    return None
+
+
+@sdk.hookimpl
+def ssfw_simulator() -> sdk.Simulator:
+    return sdk.Simulator(
+        name="thinning",
+        summary="Exact for rates that depend on time, and for events",
+        models=("reactions",),
+        priority=1,
+        resumes=True,
+        suits=suits,
+        declines=declines,
+        stepper=_plain_stepper,
+        build=build,
+    )

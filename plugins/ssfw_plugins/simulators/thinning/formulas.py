@@ -1,0 +1,108 @@
+"""Write a model's formulas, as the functions that `kernel` and `events` declare."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import sympy
+
+import ssfw
+from ssfw import sdk
+from ssfw_plugins.simulators._cases import cases
+from ssfw_plugins.simulators._propensities import define_reactions
+from ssfw_plugins.simulators.thinning import kernel
+from ssfw_plugins.simulators.thinning.events import FIRINGS, VALUES
+from ssfw_plugins.simulators.thinning.intervals import bounds
+
+_MOST_PENDING = 64  # firings of one delayed event
+
+
+def thinning_stepper(model: ssfw.ReactionModel, *, tracking: bool = False) -> sdk.Stepper:
+    """With `tracking` it says which channel fired, and ends a step with each window."""
+    code, window = sdk.StepCode(model), len(model.variables)
+    thresholds = [time for event in model.events.values() for time in event.thresholds()]
+    size = window + 1
+
+    define_reactions(model, code)
+    if time_dependent := model.time_dependent():
+        _define_bounds(model, code)
+    if model.events:
+        size = _define_records(model, code, size)
+        _define_events(model, code)
+        times = [_returning(code, time) for time in thresholds] or [["return inf"]]
+        code.define("trigger_threshold(index, x, p)", cases("index", times))
+
+    stepper = code.assemble(
+        kernel.thinned_step if time_dependent else kernel.steady_step,
+        begin=kernel.begin,
+        hidden=size + tracking - len(model.variables),
+        WINDOW=window,
+        FIRED=size if tracking else 0,
+        EVENTS=len(model.events),
+        THRESHOLDS=len(thresholds),
+    )
+    return replace(stepper, fired=size) if tracking else stepper
+
+
+def _define_bounds(model: ssfw.ReactionModel, code: sdk.StepCode) -> None:
+    end = sympy.Dummy()
+    code.bind(end, "end")
+    ranges = [bounds(channel.propensity, sdk.TIME, end) for channel in model.channels]
+    totals = [
+        sympy.Add(*(sdk.apply("max", bound, 0) for bound in side))
+        for side in zip(*ranges, strict=True)
+    ]
+    code.define("total_rate_bounds(x, p, now, end)", _returning(code, *totals))
+
+
+def _define_records(model: ssfw.ReactionModel, code: sdk.StepCode, place: int) -> int:
+    """Lay the events' records out in `x` from `place` on. Returns the first place left free."""
+    records = []
+    for event in model.events.values():
+        capacity = 1 if event.delay == 0 else _MOST_PENDING
+        length = VALUES + len(event.assignments)
+        records.append([f"return tail(x, {place}), {capacity}, {length}"])
+        place += FIRINGS + capacity * length
+    code.define("event_record(event, x)", cases("event", records))
+    return place
+
+
+def _define_events(model: ssfw.ReactionModel, code: sdk.StepCode) -> None:
+    events = model.events.values()
+
+    def define(head: str, bodies: Iterable[list[str]]) -> None:
+        code.define(head, cases("event", [*bodies]))
+
+    for part in ("trigger", "delay", "priority"):
+        formulas = (_returning(code, getattr(event, part)) for event in events)
+        define(f"event_{part}(event, x, p, now)", formulas)
+    define("event_values(event, x, p, now, values)", (_values(code, event) for event in events))
+    define("event_target(event, assignment)", (_targets(model, event) for event in events))
+    define("event_flags(event)", map(_flags, events))
+
+
+def _returning(code: sdk.StepCode, *formulas: sdk.Expr) -> list[str]:
+    code.forget()
+    results = ", ".join(map(code.value, formulas))
+    return [*code.take_lines(), f"return {results}"]
+
+
+def _values(code: sdk.StepCode, event: ssfw.Event) -> list[str]:
+    code.forget()
+    values = map(code.value, event.assignments.values())
+    stores = [f"values[{index}] = {value}" for index, value in enumerate(values)]
+    return [*code.take_lines(), *stores, "return"]
+
+
+def _targets(model: ssfw.ReactionModel, event: ssfw.Event) -> list[str]:
+    targets = [
+        [f"return {model.variables.index(name)}, {model.is_count(name)}"]
+        for name in event.assignments
+    ]
+    return [*cases("assignment", targets or [["return 0, False"]])]
+
+
+def _flags(event: ssfw.Event) -> list[str]:
+    flags = event.persistent, event.true_before_start, event.values_from_trigger
+    return [f"return {tuple(map(bool, flags))}"]
