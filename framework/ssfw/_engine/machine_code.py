@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 
 from ssfw._engine import numba_types
 from ssfw._engine.linking import Linker
+from ssfw._engine.numba_pipeline import KernelPipeline
 from ssfw._engine.state import Layout
 from ssfw._engine.target import ENTRY, GENERATED, target_machine
 
@@ -56,7 +57,9 @@ def machine_code(source: str, dtypes: tuple[str, ...], layout: Layout) -> bytes:
     signature = numba.void(*([numba_types.State(layout)] if layout else pointers))
     options = {"error_model": "numpy", "forceinline": True, "_nrt": False}
     with _operators_typed_once():
-        compiled = numba.cfunc(signature, **options)(getattr(kernel, "py_func", kernel))
+        compiled = numba.cfunc(signature, pipeline_class=KernelPipeline, **options)(
+            getattr(kernel, "py_func", kernel)
+        )
 
     # With a frame pointer LLVM can align the stack, and vector spills stop straddling cache lines.
     assembly = re.sub(

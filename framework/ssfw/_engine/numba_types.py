@@ -17,10 +17,16 @@ from numba.core import cgutils, imputils
 from numba.core.typing import templates
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
+from ssfw._engine.numba_pipeline import PartPipeline
 from ssfw._engine.state import Field, Layout
 
 _WORD = ir.IntType(64)
-_OPTIONS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": PartPipeline,
+}
 inlined = numba.njit(forceinline=True, **_OPTIONS)
 
 

@@ -12,7 +12,15 @@ import llvmlite.binding as llvm
 
 ENTRY = "ssfw_kernel"
 GENERATED = "<generated kernel>"
-_OWN_CODE = ("kernel_math", "kernel_random", "linking", "machine_code", "numba_types", "target")
+_OWN_CODE = (
+    "kernel_math",
+    "kernel_random",
+    "linking",
+    "machine_code",
+    "numba_pipeline",
+    "numba_types",
+    "target",
+)
 
 
 def _features() -> str:

@@ -12,5 +12,6 @@ def stepped(stepper: Callable[[Any, sdk.Options], sdk.Stepper], **fields: Any) -
     return sdk.Simulator(
         build=lambda request, options: sdk.step_sampler(request, stepper(request.model, options)),
         stepper=lambda model, options, _: stepper(model, options),
+        supports=("integrals", "time"),
         **fields,
     )

@@ -7,8 +7,6 @@ from pathlib import Path
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.citations import WANG_2015
-from ssfw_plugins.simulators import thinning
-from ssfw_plugins.simulators._propensities import jump, rates
 from ssfw_plugins.simulators._size import LANE_WIDTH, lanes_decline, suits_lanes
 
 
@@ -18,11 +16,13 @@ def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
 
 
 def stepper(model: ssfw.Model, options: sdk.Options, timed: bool) -> sdk.Stepper:
+    from ssfw_plugins.simulators._direct_step import direct_stepper
+    from ssfw_plugins.simulators.thinning.formulas import thinning_stepper
+
     assert isinstance(model, ssfw.ReactionModel)
     if model.events:  # lanes leave them to NumPy, but a stepper must follow them itself
-        return thinning.stepper(model)
-    code, template = sdk.StepCode(model), Path(__file__).with_name("direct_step.py.jinja")
-    return code.stepper(template, rates=[*rates(model, code)], jump=[*jump(model)], timed=timed)
+        return thinning_stepper(model)
+    return direct_stepper(model, timed)
 
 
 @sdk.hookimpl
@@ -36,6 +36,7 @@ def ssfw_simulator() -> sdk.Simulator:
         declines=lanes_decline,
         width=LANE_WIDTH,
         totals=True,
+        supports=("integrals", "firings", "events"),
         resumes=True,
         suits=suits_lanes,
         stepper=stepper,

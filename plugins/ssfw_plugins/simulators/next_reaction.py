@@ -29,6 +29,7 @@ def ssfw_simulator() -> sdk.Simulator:
         declines=lanes_decline,
         width=LANE_WIDTH,
         totals=True,
+        supports=("integrals", "firings", "events"),
         resumes=True,
         suits=suits_lanes,
         build=build,

@@ -37,6 +37,7 @@ def ssfw_simulator() -> sdk.Simulator:
         priority=5,
         resumes=True,
         totals=True,
+        supports=("integrals", "firings", "events"),
         scores=scores,
         declines=declines,
         build=build,

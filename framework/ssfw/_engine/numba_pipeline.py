@@ -1,0 +1,51 @@
+"""Stop Numba at LLVM's intermediate code, as ssfw makes the machine code itself.
+
+Left alone, Numba would optimise and assemble each small function by itself, again inside each
+of its callers, and once more for the whole kernel.
+"""
+
+# mypy: disable-error-code="misc"
+
+from __future__ import annotations
+
+from typing import Any
+
+from numba.core import codegen, compiler
+
+
+class _KernelLibrary(codegen.JITCodeLibrary):
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _PartLibrary(_KernelLibrary):
+    def _optimize_final_module(self) -> None:
+        """It is optimised once it is part of a kernel."""
+
+
+def _stand_in(library: Any, *_: Any) -> Any:
+    """Numba knows a compiled function by its callable, though Python never calls these."""
+    library._ensure_finalized()
+    return object().__dir__  # it must be a built-in, and unlike any other
+
+
+class KernelPipeline(compiler.Compiler):
+    """For the function that a kernel begins with."""
+
+    library: type = _KernelLibrary
+
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.targetctx = state.targetctx.subtarget(get_executable=_stand_in)
+        state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+class PartPipeline(KernelPipeline):
+    """For the functions that it calls."""
+
+    library = _PartLibrary
