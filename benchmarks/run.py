@@ -28,8 +28,8 @@ from peers import PEERS, gillespy2_sampler
 from published import gradients
 from ssfw import sdk
 from ssfw._data.inference import read_inference
-from ssfw_plugins.estimators.inference.data import noise_pair
-from ssfw_plugins.estimators.inference.filter import Filter, Setting
+from ssfw_plugins.estimators.inference.noise import noise_of
+from ssfw_plugins.estimators.inference.particles.filter import Filter, Setting
 
 PEER_PATHS, TIMED_PATHS = 12, 4
 
@@ -194,7 +194,7 @@ def particles() -> Iterator[Check | str]:
     filters = {
         "ssfw": lambda seed: (
             ours(
-                sdk.Batch(0, 0, 1), seed, model.parameters, noise_pair(question), setting
+                sdk.Batch(0, 0, 1), seed, model.parameters, noise_of(question), setting
             ).log_likelihood
         ),
         "jsmfsb": lambda seed: float(peer(jax.random.key(seed), jax.numpy.array(rates))),

@@ -12,9 +12,9 @@ from hypothesis.extra.numpy import arrays
 from scipy import sparse, stats
 
 import ssfw
-from ssfw_plugins.estimators.inference import ensemble
+from ssfw_plugins.estimators.inference.ensemble import plan
 from ssfw_plugins.estimators.inference.lattice import equivalents, integer_kernel
-from ssfw_plugins.estimators.inference.moves import Moves
+from ssfw_plugins.estimators.inference.path.moves import Moves
 from support import OUTBREAK, STORED, assert_agrees, network
 
 # Its hidden count is near 64, where the lanes end, and an interval has several segments.
@@ -172,7 +172,7 @@ def test_a_stored_checkpoint_without_the_ensemble_move_resumes(tmp_path):
 
 
 def test_the_ensemble_move_is_left_out_where_its_table_would_be_too_large(monkeypatch):
-    monkeypatch.setattr(ensemble, "_MOST_NUMBERS", 100)
+    monkeypatch.setattr(plan, "_MOST_NUMBERS", 100)
     result = ssfw.posterior(**OUTBREAK, samples=8000, seed=1)
     assert "ensemble" not in result[0].acceptance
     assert_has_the_exact_rates(result, "outbreak")

@@ -56,12 +56,12 @@ def suits(question: sdk.Question) -> bool:
 
 def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row]:
     from ssfw_plugins.estimators.inference.chains import sample
-    from ssfw_plugins.estimators.inference.latent import LatentChain
-    from ssfw_plugins.estimators.inference.latent_sampler import Sampler
+    from ssfw_plugins.estimators.inference.path.chain import PathChain
+    from ssfw_plugins.estimators.inference.path.sampler import Sampler
 
     assert isinstance(question, sdk.Inference)
     sampler = Sampler(question, context.options)
-    return sample(question, context, lambda: LatentChain(sampler))
+    return sample(question, context, lambda: PathChain(sampler))
 
 
 @sdk.hookimpl

@@ -12,8 +12,8 @@ from ssfw_plugins.estimators.inference.options import COMMON, declines_common
 
 def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row]:
     from ssfw_plugins.estimators.inference.chains import sample
-    from ssfw_plugins.estimators.inference.filter import Filter
-    from ssfw_plugins.estimators.inference.marginal import MarginalChain, gather
+    from ssfw_plugins.estimators.inference.particles.chain import MarginalChain, gather
+    from ssfw_plugins.estimators.inference.particles.filter import Filter
 
     assert isinstance(question, sdk.Inference)
     options = context.options

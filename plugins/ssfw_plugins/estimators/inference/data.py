@@ -1,31 +1,50 @@
 """The data and their likelihood, as kernels take them."""
 
-from __future__ import annotations
-
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
 from ssfw import sdk
+from ssfw.kernel import FloatMatrix, Floats, generated, inf, inlined, per_model, select
+from ssfw_plugins.estimators.inference.noise import Noise, log_observation_density
 
-EXACT, NORMAL, POISSON = 0.0, 1.0, 2.0
-
-
-def likelihood_source(question: sdk.Inference) -> str:
-    observe = sdk.state_function("observe", question.model, [*question.observables.values()])
-    template = Path(__file__).with_name("likelihood.py.jinja")
-    return sdk.render(template, observe=observe, observables=len(question.observables))
+OBSERVABLES: int = per_model()
 
 
-def data_rows(question: sdk.Inference) -> sdk.Array:
-    return np.ascontiguousarray(np.column_stack([question.times, question.values]))
+@dataclass
+class Data:
+    times: Floats
+    values: FloatMatrix
+    """As [time, observable], with NaN where one is missing."""
+    noise: Noise
+    true_values: Floats
+    """The observables at the state that was last looked at."""
 
 
-def noise_pair(question: sdk.Inference, precision: float = 1.0) -> sdk.Array:
-    """`precision` counts only where the size of the noise is unknown."""
-    noise = question.noise
-    family = {"exact": EXACT, "normal": NORMAL, "poisson": POISSON}[noise.family]
-    return np.array([family, 1 / precision if noise.unknown else (noise.sd or 0.0) ** 2])
+@generated
+def observe(x: Floats, p: Floats, now: float, out: Floats, first: int) -> None:
+    """Store the observables at the state `x` in `out`, from `first` on."""
+
+
+@inlined
+def log_likelihood(data: Data, index: int, x: Floats, parameters: Floats) -> float:
+    """The log density of observation `index` given the state `x`."""
+    observe(x, parameters, 0.0, data.true_values, 0)
+    total = 0.0
+    for k in range(OBSERVABLES):
+        seen = data.values[index, k]
+        if seen == seen:
+            total += log_observation_density(data.noise, seen, data.true_values[k])
+    return select(total == total, total, -inf)
+
+
+def observe_source(question: sdk.Inference) -> str:
+    return sdk.state_function("observe", question.model, [*question.observables.values()])
+
+
+def data_of(question: sdk.Inference, noise: Noise) -> Data:
+    times, values = np.array(question.times, float), np.ascontiguousarray(question.values, float)
+    return Data(times, values, noise, np.zeros(len(question.observables)))
 
 
 def data_scale(question: sdk.Inference) -> float:

@@ -28,6 +28,10 @@ class Moves:
 
     A window is (start, middle, end). The totals change by a multiple of a direction up to the
     middle, and with MIRROR by the opposite after it. `soft` treats exact data as noisy.
+
+    The windows are the subintervals of section 3.4.4, and a window's *ways* are the directions
+    that it may use. The moves `between` and `across` observations keep both ends, by (3.5).
+    `latent` is section 3.4.5, and `ends` is section 3.4.6.
     """
 
     def __init__(self, question: sdk.Inference, *, edits: bool, soft: bool) -> None:

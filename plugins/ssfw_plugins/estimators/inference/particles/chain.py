@@ -11,9 +11,10 @@ import numpy as np
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.estimators.inference.chains import WARM_UP_SHARE, Record
-from ssfw_plugins.estimators.inference.data import NORMAL, POISSON, data_scale, noise_pair
-from ssfw_plugins.estimators.inference.filter import Filter, Filtered, Setting
-from ssfw_plugins.estimators.inference.priors import Prior
+from ssfw_plugins.estimators.inference.data import data_scale
+from ssfw_plugins.estimators.inference.noise import Family, Noise, noise_of
+from ssfw_plugins.estimators.inference.particles.filter import Filter, Filtered, Setting
+from ssfw_plugins.estimators.inference.particles.priors import Prior
 
 MAX_PARTICLES = 20_000
 _SEARCH = Setting(particles=24, guided=False, most_events=100_000)
@@ -116,10 +117,11 @@ class MarginalChain:
 
     def _run(self, point: sdk.Array, setting: Setting) -> Filtered:
         question, values = self._question, self._values(point)
-        noise = noise_pair(question, max(values[-1], 1e-300))
+        noise = noise_of(question, max(values[-1], 1e-300))
         if self._blur:
-            spread = np.nanmean(question.values) if noise[0] == POISSON else noise[1]
-            noise = np.array([NORMAL, spread + self._blur**2])
+            poisson = noise.family == Family.poisson
+            spread = np.nanmean(question.values) if poisson else noise.variance
+            noise = Noise(Family.normal, float(spread + self._blur**2))
         parameters = {
             **question.model.parameters,
             **dict(zip(question.unknowns, values, strict=False)),
