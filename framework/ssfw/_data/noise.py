@@ -54,6 +54,11 @@ class Noise:
         (found,) = vectorize([self._expression("log_density")], [_SEEN, _VALUE])(seen, value)
         return np.where(np.isnan(found), -np.inf, found)
 
+    def variance(self, value: Array) -> Array:
+        """About that of an observation of each true value."""
+        (found,) = vectorize([self._expression("variance")], [_SEEN, _VALUE])(value, value)
+        return np.asarray(found + 0 * value)
+
     def source(self) -> str:
         """Kernel source for `noise_log_density(seen, value)` and `noise_variance(seen, value)`."""
         functions = []

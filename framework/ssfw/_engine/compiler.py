@@ -28,7 +28,7 @@ from numpy.typing import NDArray
 
 from ssfw._engine import cache as disk
 from ssfw._engine.linking import Linker, include_as
-from ssfw._engine.state import Layout, layout_of, pack, unpack
+from ssfw._engine.state import Layout, gather, layout_of, packing, unpack
 from ssfw._engine.target import ENTRY, GENERATED, target_machine, toolchain
 from ssfw._engine.templates import origin
 
@@ -88,6 +88,7 @@ class _StateKernel:
     def __init__(self, entry: Any, source: str, constants: dict[str, Any]) -> None:
         self._given = entry, source, constants
         self._layout = layout_of(next(iter(typing.get_type_hints(entry).values())))
+        self._packing = packing(self._layout)
         source += include_as("kernel", entry, constants)
         self._interpreted = _interpreted(source)
         self._compiled = None if self._interpreted else _load(source, ("uint64",), self._layout)
@@ -96,8 +97,8 @@ class _StateKernel:
         return _StateKernel, self._given
 
     def __call__(self, state: Any) -> None:
-        words = np.empty(self._layout[-1].end, np.uint64)
-        pack(state, self._layout, words)
+        words = np.empty(self._packing.size // 8, np.uint64)
+        self._packing.pack_into(words.data, 0, *gather(state, self._layout, []))
         if self._compiled:
             self._compiled.function(words.ctypes.data)
             unpack(state, self._layout, words)

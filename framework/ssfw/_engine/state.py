@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import ctypes
 import dataclasses
+import math
+import struct
 import typing
 from functools import cache
 from typing import Annotated, Any, Final, NamedTuple, Protocol, TypeAlias, TypeVar, overload
@@ -52,6 +55,7 @@ FloatCube: TypeAlias = Annotated[Cube[float], "float64", 3]
 IntCube: TypeAlias = Annotated[Cube[int], "int64", 3]
 Word: TypeAlias = Annotated[int, "uint64", 0]
 _NUMBERS = {float: "float64", int: "int64", bool: "bool"}
+_DTYPES = {name: np.dtype(name) for name in ("float64", "int64", "int32", "uint64")}
 
 
 class Field(NamedTuple):
@@ -92,19 +96,37 @@ def layout_of(state: type) -> Layout:
     return tuple(fields)
 
 
-def pack(state: Any, layout: Layout, words: NDArray[np.uint64]) -> None:
-    for name, place, dtype, axes, _, inner in layout:
+def packing(layout: Layout) -> struct.Struct:
+    """Turns what `gather` finds into words."""
+    codes = {"float64": "d", "int64": "q", "bool": "q"}
+    return struct.Struct("".join(
+        packing(field.inner).format if field.inner else "Q" * field.axes or codes.get(field.dtype, "Q")
+        for field in layout
+    ))  # fmt: skip
+
+
+def gather(state: Any, layout: Layout, found: list[Any]) -> list[Any]:
+    """Add the state's numbers, and its arrays' addresses and strides, to `found`."""
+    for name, _, dtype, axes, _, inner in layout:
         value = getattr(state, name)
         if inner:
-            pack(value, inner, words[place:])
+            gather(value, inner, found)
         elif not axes:
-            words.view("int64" if dtype == "bool" else dtype)[place] = value
-        elif value.dtype != dtype or value.ndim != axes or not value.flags.c_contiguous:
+            found.append(value if dtype == "float64" else int(value))
+        elif value.dtype != _DTYPES[dtype] or value.ndim != axes or not value.flags.c_contiguous:
             raise TypeError(f"a kernel needs {name} as a contiguous {dtype} array of {axes} axes")
         else:
-            words[place] = value.ctypes.data
-            for axis in range(1, axes):
-                words[place + axis] = np.prod(value.shape[axis:]) if axes > 2 else value.shape[1]
+            found.append(_address(value))
+            if axes > 1:
+                found += [math.prod(value.shape[axis:]) for axis in range(1, axes)]
+    return found
+
+
+def _address(array: NDArray[Any]) -> int:
+    try:  # several times faster than `array.ctypes`, which matters to short calls
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # it is read-only, or empty
+        return array.ctypes.data
 
 
 def unpack(state: Any, layout: Layout, words: NDArray[np.uint64]) -> None:

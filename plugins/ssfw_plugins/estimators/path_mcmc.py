@@ -35,6 +35,8 @@ def declines(question: sdk.Question, options: sdk.Options) -> str | None:
         v.has(*unknowns) for v in question.observables.values()
     ):
         return "an unknown enters the initial state or an observation; use pmmh"
+    if question.noise.family not in ("exact", "normal", "poisson"):
+        return f"it cannot find a first path under {question.noise.family} noise; use pmmh"
     if question.noise.family == "exact" and linear_form(question) is None:
         return "exact observations must be linear in the counts; use pmmh"
     if max(len(model.channels), len(model.variables)) > MAX_REACTIONS:
@@ -56,12 +58,12 @@ def suits(question: sdk.Question) -> bool:
 
 def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row]:
     from ssfw_plugins.estimators.inference.chains import sample
-    from ssfw_plugins.estimators.inference.latent import LatentChain
-    from ssfw_plugins.estimators.inference.latent_sampler import Sampler
+    from ssfw_plugins.estimators.inference.path.chain import PathChain
+    from ssfw_plugins.estimators.inference.path.sampler import Sampler
 
     assert isinstance(question, sdk.Inference)
     sampler = Sampler(question, context.options)
-    return sample(question, context, lambda: LatentChain(sampler))
+    return sample(question, context, lambda: PathChain(sampler))
 
 
 @sdk.hookimpl

@@ -21,6 +21,6 @@ def ssfw_noise() -> sdk.NoiseModel:
         log_density=(
             "where(value < 0, log(0), where(seen, seen * log(value), 0) - value - lgamma(seen + 1))"
         ),
-        variance="max(seen, 1)",
+        variance="max(value, 1)",
         draw=draw,
     )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -14,34 +13,12 @@ def _softplus(z: float) -> float:
     return max(z, 0) + math.log1p(math.exp(-abs(z)))
 
 
-# The log density of z, up to a constant, with z the log or the logit of the parameter.
-_DENSITIES: dict[str, Callable[..., float]] = {
-    "exponential": lambda z, mean: z - math.exp(z) / mean,
-    "gamma": lambda z, shape, rate: shape * z - rate * math.exp(z),
-    "weibull": lambda z, shape, scale: (
-        shape * z - math.exp(min(shape * (z - math.log(scale)), 700))
-    ),
-    "lognormal": lambda z, mu, sigma: -0.5 * ((z - mu) / sigma) ** 2,
-    "normal": lambda z, mean, sd: -0.5 * ((z - mean) / sd) ** 2,
-    "pareto": lambda z, shape, scale: z - (shape + 1) * math.log(scale + math.exp(z)),
-    "uniform": lambda z, *_: z - 2 * _softplus(z),
-    "beta": lambda z, a, b: a * z - (a + b) * _softplus(z),
-}
-
-
 class Prior:
     def __init__(self, question: sdk.Inference, name: str) -> None:
         law = question.priors[name]
-        self._family, self._arguments = law.family, question.model.evaluate(law.arguments)
-        first, last = self._arguments[0], self._arguments[-1]
-        supports = {
-            "normal": (-math.inf, math.inf),
-            "pareto": (last, math.inf),
-            "uniform": (first, last),
-            "beta": (0.0, 1.0),
-        }
-        self._low, self._high = supports.get(law.family, (0.0, math.inf))
-        self.unit = last if law.family == "normal" else 1.0
+        self._law, self._arguments = law.law, question.model.evaluate(law.arguments)
+        self._low, self._high = self._law.support(*self._arguments)
+        self.unit = self._arguments[-1] if law.family == "normal" else 1.0
         """A large step in z."""
 
     def value(self, z: float) -> float:
@@ -54,7 +31,7 @@ class Prior:
     def log_density(self, z: float) -> float:
         if self._low > -math.inf and abs(z) > 300:
             return -math.inf
-        return _DENSITIES[self._family](z, *self._arguments)
+        return self._law.log_density(z, *self._arguments)
 
     def mode(self) -> float:
         if self._low == -math.inf:
