@@ -98,11 +98,13 @@ def layout_of(state: type) -> Layout:
 
 def packing(layout: Layout) -> struct.Struct:
     """Turns what `gather` finds into words."""
-    codes = {"float64": "d", "int64": "q", "bool": "q"}
-    return struct.Struct("".join(
-        packing(field.inner).format if field.inner else "Q" * field.axes or codes.get(field.dtype, "Q")
-        for field in layout
-    ))  # fmt: skip
+    return struct.Struct("".join(map(_format, layout)))
+
+
+def _format(field: Field) -> str:
+    if field.inner:
+        return packing(field.inner).format
+    return "Q" * field.axes or {"float64": "d", "uint64": "Q"}.get(field.dtype, "q")
 
 
 def gather(state: Any, layout: Layout, found: list[Any]) -> list[Any]:
@@ -122,11 +124,11 @@ def gather(state: Any, layout: Layout, found: list[Any]) -> list[Any]:
     return found
 
 
-def _address(array: NDArray[Any]) -> int:
+def _address(array: Any) -> int:
     try:  # several times faster than `array.ctypes`, which matters to short calls
         return ctypes.addressof(ctypes.c_char.from_buffer(array))
     except (TypeError, ValueError):  # it is read-only, or empty
-        return array.ctypes.data
+        return int(array.ctypes.data)
 
 
 def unpack(state: Any, layout: Layout, words: NDArray[np.uint64]) -> None:
