@@ -1,5 +1,6 @@
 """What the authors of plugins are given: events as arrays, plain NumPy, and kinds of model."""
 
+import itertools
 import json
 import math
 from dataclasses import replace
@@ -9,6 +10,7 @@ import pytest
 
 import ssfw
 from ssfw import sdk
+from ssfw.testing import check
 from support import assert_agrees, network
 
 
@@ -152,3 +154,46 @@ def test_long_conditions_and_narrow_terminals_give_tidy_tables(columns, monkeypa
         table = repr(result).partition("warning")[0]
         assert max(map(len, table.splitlines())) <= columns, table
         assert long in " ".join(table.split())
+
+
+def test_a_bias_may_be_plain_text(arrivals):
+    plain = replace(NUMPY, name="plain", bias="it rounds")
+    (row,) = ssfw.simulate(arrivals(3), time=1, method=plain, seed=1)
+    assert row.simulator_bias == "the simulator plain is biased: it rounds"
+
+
+def test_the_kit_catches_an_unseeded_simulator_of_a_new_kind(arrivals):
+    def unseeded(request, options):
+        paths = poisson_paths(request, options)
+        return lambda parameters, batch: paths(parameters, sdk.Batch(next(calls), 0, batch.count))
+
+    calls = itertools.count()
+    (report,) = check(replace(NUMPY, name="unseeded", build=unseeded), repeats=5)
+    assert [finding.check for finding in report.failures] == ["seeding"]
+    assert "bias and coverage go unchecked" in " ".join(str(report).split())
+
+
+def test_a_required_keyword_may_come_from_a_sweep():
+    def run(call):
+        def ask(model, time, level=call["level"]):
+            above = sdk.read_observables(model, f"X > {sdk.read_number(level)}")
+            return sdk.Question("simulate", model, above, (1.0,))
+
+        return sdk.Plan(call, ask, sweepable=["level"]).run()
+
+    keywords = (sdk.Keyword("level", required=True),)
+    task = sdk.Task(name="above", summary="", run=run, keywords=keywords)
+    result = ssfw.run(task, "birth-death", sweep={"level": [0, 1]}, samples=99, seed=1)
+    assert [row.quantity for row in result] == ["X > 0.0", "X > 1.0"]
+    with pytest.raises(ssfw.InputError, match="above needs --level"):
+        ssfw.run(task, "birth-death")
+
+
+def test_a_noise_model_can_refuse_its_arguments(own_registry, cli, tmp_path):
+    def draw(values, rng, chance):
+        return rng.binomial(values.astype(int), chance)
+
+    formulas = {"log_density": "0", "variance": "value", "arguments": ("p",)}
+    ssfw.register(sdk.NoiseModel(name="binomial", summary="", draw=draw, **formulas))
+    done = cli("run simulate birth-death --time 1 --noise binomial(1.5) --data", tmp_path / "d.csv")
+    assert "--noise: 'binomial(1.5)' is out of range" in done.err

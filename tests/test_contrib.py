@@ -59,7 +59,7 @@ def peak(monkeypatch, own_registry):
 def test_a_task_of_a_plugins_has_flags_a_table_a_study_and_a_rerun(peak, cli, tmp_path):
     saved, study = tmp_path / "r.json", tmp_path / "s.toml"
     done = cli("run peak eyam-sir --of S --time 1 --lowest --seed 1 --out", saved, peak)
-    assert (done.status, "when" in done.out) == (0, True)
+    assert (done.status, "when" in done.out, "E[min S]" in done.out) == (0, True, True)
     (row,) = ssfw.Result.load(saved)
     (plain,) = ssfw.simulate("eyam-sir", of="S", time=1, seed=2)  # S only falls
     assert_agrees(row, plain.estimate, plain.stderr)

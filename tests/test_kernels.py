@@ -120,3 +120,20 @@ def test_an_error_in_generated_code_names_its_template_and_line(tmp_path, fault)
     source = sdk.render(template, statements=[f"a[0] = {fault}", "a[1] = 1.0"])
     with pytest.raises(TypeError, match=r"^mine.py.jinja, line 7, in `a\[0\] = "):
         sdk.compile_kernel(source, ("float64",))
+
+
+@dataclass
+class Total:
+    value: float
+
+
+def allocating(state: Total) -> None:
+    state.value = np.zeros(3).sum()
+
+
+def test_a_kernels_fault_is_one_line_that_names_its_place():
+    with pytest.raises(
+        TypeError, match=r"test_kernels.py, line \d+: .*cannot make arrays"
+    ) as fault:
+        sdk.build_kernel(allocating)
+    assert "\n" not in str(fault.value)

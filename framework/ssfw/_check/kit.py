@@ -97,12 +97,15 @@ class _Checking:
 
     def _on_problems(self) -> Iterator[Finding]:
         end, tasks = time.perf_counter() + self.seconds, self._tasks()
-        problems = [(t, p) for t in tasks for p in t.problems() if self._serves(p)]
+        problems = [(t, p) for t in tasks for p in self._problems(t) if self._serves(p)]
         if self.record.kind == "coupling" and tasks:
             yield from samplers.marginals(self.choice, tasks[0].name)
         if self.record.kind == "simulator" and tasks:
             for name, model in self._models(problems).items():
                 yield from samplers.consistency(self.choice, tasks[0].name, name, model)
+        if not problems:
+            detail = "no problem with an exact answer suits it, so bias and coverage go unchecked"
+            yield Finding("all problems", "bias", None, detail)
         for place, (task, problem) in enumerate(problems):
             self.bar.begin(f"{self.record.name}: {problem.name} ({place + 1} of {len(problems)})")
             try:
@@ -123,6 +126,13 @@ class _Checking:
             if (t.name in record.tasks if record.tasks else record.kind in t.checks)
         ]
 
+    def _kinds(self) -> list[ModelKind]:
+        kinds = (each for each in registry().records("model") if isinstance(each, ModelKind))
+        return [kind for kind in kinds if kind.name in self.record.models]
+
+    def _problems(self, task: Task) -> list[Problem]:
+        return [*task.problems(), *(p for kind in self._kinds() for p in kind.problems(task.name))]
+
     def _serves(self, problem: Problem) -> bool:
         kind = getattr(problem.model, "kind", "data")
         return kind in (self.record.models or [kind]) and (
@@ -136,8 +146,8 @@ class _Checking:
             for _, p in reversed(problems)
             if isinstance(p.model, Model)
         }
-        for kind in registry().records("model"):
-            if isinstance(kind, ModelKind) and kind.example and kind.name in self.record.models:
+        for kind in self._kinds():
+            if kind.example:
                 models.setdefault(kind.name, (f"a {kind.name} model", definitions.example_of(kind)))
         return dict(models.values())
 

@@ -25,7 +25,7 @@ _OTHER_VALUES = 0.6  # of the model's own
 
 
 def consistency(simulator: Choice, task: str, name: str, model: Model) -> Iterator[Finding]:
-    """A sampler must heed the parameters that it is called with, and each of its times."""
+    """A sampler must heed its batch's seed, the parameters of its call and each of its times."""
     first = model.variables[0]
     moved = {key: _OTHER_VALUES * value for key, value in model.parameters.items()}
 
@@ -37,6 +37,9 @@ def consistency(simulator: Choice, task: str, name: str, model: Model) -> Iterat
 
     try:
         both = draw(model, _TIMES, model.parameters, 1)
+        again = np.array_equal(both, draw(model, _TIMES, model.parameters, 1))
+        detail = f"one batch gives {'the same' if again else 'other'} paths again"
+        yield Finding(name, "seeding", again, detail)
         alone = [draw(model, [time], model.parameters, 2)[0] for time in _TIMES]
         yield _alike(name, "times", both, alone, "asked for together and one at a time")
         if moved:

@@ -45,8 +45,9 @@ class Plan:
     """Every comparison of a run, all checked first, so that a misspelling costs no time.
 
     It sees to all the keywords that tasks share. `ask(model, times)` makes the question, for the
-    model as `--set` and each point of a sweep leave it. It also gets, by name, the swept values
-    of the `sweepable` keywords. `-m` names plugins of the `kinds`, by default of the first.
+    model as `--set` and each point of a sweep leave it. At each point it also gets, by name,
+    the swept values of the `sweepable` keywords. `-m` names plugins of the `kinds`, by default of
+    the first.
     """
 
     def __init__(
@@ -66,7 +67,8 @@ class Plan:
         path = options.get("checkpoint")
         self._checkpoint = None if path is None else Checkpoint(path)
         ask = _in_edition(ask, self._checkpoint.version) if self._checkpoint else ask
-        self._question = ask(self._model, time if listed(time) else self._sweep.get("time"))
+        first_time = time if listed(time) else self._sweep.get("time")
+        self._question = ask(self._model, first_time, **self._only_swept())
         methods, _ = choose(kinds, options.get("method"), self._question)
         offered = dict.fromkeys(name for method in methods for name in method.resolved())
         grid = points(self._sweep, self._model, offered, sweepable)
@@ -84,6 +86,15 @@ class Plan:
     def methods(self) -> list[list[Method]]:
         """Those that will run, at each point of the sweep."""
         return [each.methods for each in self._comparisons]
+
+    def _only_swept(self) -> dict[str, Any]:
+        """The first swept value of each required keyword that was not given."""
+        keywords = self._call.task.keywords
+        missing = [k.name for k in keywords if k.required and not listed(self._call[k.name])]
+        for name in missing:
+            if name not in self._sweep or name not in self._sweepable:
+                raise InputError(f"{self._call.task.name} needs --{name.replace('_', '-')}")
+        return {name: self._sweep[name][0] for name in missing}
 
     def _plan(
         self, point: Point, size: int, ask: Ask, time: Any, kinds: Sequence[str]

@@ -99,4 +99,9 @@ def read_noise(given: Any) -> Noise:
         for name, value in zip(record.arguments, arguments, strict=False):
             if value <= 0:
                 raise InputError(f"the {name} must be above 0, not {value:g}")
+        if arguments:
+            try:
+                record.draw(np.ones(1), np.random.default_rng(0), *arguments)
+            except ValueError as error:
+                raise InputError(f"{quote(text)} is out of range: {error}") from None
         return Noise(record, arguments)

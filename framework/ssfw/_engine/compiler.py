@@ -20,6 +20,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
+from itertools import takewhile
+from pathlib import Path
 from typing import Any, TypeVar
 
 import llvmlite.binding as llvm
@@ -34,6 +36,10 @@ from ssfw._engine.templates import origin
 
 State = TypeVar("State")
 _log = logging.getLogger("ssfw.compiler")
+_ADVICE = (
+    "A kernel works on numbers and on the arrays of its state; it cannot make arrays or raise. "
+    "SSFW_INTERPRET=1 runs it as plain Python."
+)
 _lock = threading.Lock()
 _loaded: dict[str, _Loaded] = {}
 while_compiling: ContextVar[Callable[[], AbstractContextManager[Any]]] = ContextVar(
@@ -165,16 +171,21 @@ def _interruptibly(source: str, dtypes: tuple[str, ...], layout: Layout) -> byte
 
 
 def _placed(error: BaseException, source: str) -> BaseException:
-    """An error in generated code, with the template and the line that it came from."""
+    """Numba's pages of message in a line, with the template or the file that is at fault."""
     # Numba's message names the innermost place first. Python's own errors have a traceback.
-    places = re.findall(r'File "(.*)", line (\d+)', str(error))[:1]
+    places = re.findall(r'File "(.*)", line (\d+)', str(error))
     if location := getattr(error, "loc", None):
         places.append((location.filename, location.line))
     places += re.findall(r'File "(<.*>)", line (\d+)', "".join(traceback.format_exception(error)))
-    if not places or places[0][0] != GENERATED:
+    places = [(file, line) for file, line in places if "numba" not in Path(file).parts]
+    if not places:
         return error
-    cause = [line for line in re.sub(r"\x1b\[\d*m", "", str(error)).splitlines() if line.strip()]
-    cause = [line for line in cause if not line.startswith("Failed in")]
-    placed = TypeError(f"{origin(source, int(places[0][1]))}: {' '.join(cause[:3])}")
-    placed.__cause__ = error
-    return placed
+    _log.debug("a kernel did not compile", exc_info=error)
+    file, line = places[0]
+    place = origin(source, int(line)) if file == GENERATED else f"{file}, line {line}"
+    lines = [each.strip() for each in re.sub(r"\x1b\[\d*m", "", str(error)).splitlines()]
+    cause = takewhile(
+        lambda each: not each.startswith(("File ", "During", "There are")),
+        (each for each in lines if each and not each.startswith("Failed in")),
+    )
+    return TypeError(f"{place}: {' '.join([*cause][:3])}. {_ADVICE}")

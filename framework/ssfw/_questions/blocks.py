@@ -123,4 +123,4 @@ class SeriesSummary(Protocol):
         """Take the next draws. A method that needs only the blocks can ignore them."""
 
     def finish(self, blocks: Blocks, context: Context) -> Callable[[int], Spread]:
-        """The estimate so far for a quantity, by its number. It is not asked of a constant one."""
+        """A function from a quantity's number to its estimate so far, unless it is constant."""

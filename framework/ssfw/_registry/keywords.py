@@ -21,6 +21,8 @@ class Keyword:
     short: str = ""
     repeated: bool = False
     pairs: bool = False
+    required: bool = False
+    """Whether a `Plan` refuses a call that neither gives it nor sweeps it."""
     file: bool = False
     """Whether it names a file, which a study looks for beside itself."""
     recorded: bool = True

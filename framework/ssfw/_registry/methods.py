@@ -82,7 +82,8 @@ class Method:
         inner = (value for value in self.options.values() if isinstance(value, Method))
         found = [text for each in inner for text in each.biases(model)]
         if isinstance(record := self.record, Simulator) and (record.bias or record.biased):
-            how = record.bias(model, self.options) if record.bias else "its paths are approximate"
+            how = record.bias(model, self.options) if callable(record.bias) else record.bias
+            how = how or "its paths are approximate"
             found.append(f"the simulator {record.name} is biased: {how}")
         return found
 

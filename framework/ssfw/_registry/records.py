@@ -97,8 +97,9 @@ class Simulator(Record):
     supports: tuple[str, ...] = tuple(ABILITIES)
     """Which it can do of "integrals" and "firings" (an accumulator's `hold` and `fire`),
     "events" and "time". It is not offered a question that needs another."""
-    bias: Callable[[Model, Options], str] | None = None
-    """If its paths are approximate: in what way, in a few words that go with each result."""
+    bias: str | Callable[[Model, Options], str] = ""
+    """If its paths are approximate: in what way, in a few words that go with each result.
+    A function makes the words from the model and the options."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,6 +192,9 @@ class ModelKind(Record):
     optional: Mapping[str, type] = field(default_factory=dict)
     example: Mapping[str, Any] = field(default_factory=dict)
     """The keys of one small model, for `ssfw check`."""
+    problems: Callable[[str], Iterable[Any]] = lambda task: ()
+    """Each `Problem` on a model of this kind, for the task of a name. Methods that name this
+    kind in their `models` are checked on them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,7 +203,8 @@ class NoiseModel(Record):
 
     `log_density` and `variance` are expressions in those two names and in `arguments`, which
     must be above 0. Where the log density is undefined, the observation is impossible.
-    `draw(values, rng, *arguments)` gives observations of an array of true values.
+    `draw(values, rng, *arguments)` gives observations of an array of true values. It
+    raises ValueError for arguments that are out of range.
     """
 
     kind = "noise"

@@ -25,7 +25,10 @@ def keywords_of(result: Any, folder: Path, model: Any = None) -> dict[str, Any]:
 
 
 def _keywords(result: Any, folder: Path, model: Any) -> dict[str, Any]:
-    task, question = task_named(result.task), result.question
+    try:
+        task, question = task_named(result.task), result.question
+    except InputError as error:
+        raise InputError(f"{error}; if a plugin adds it, install that or give --plugin") from None
     recorded = [each.name for each in (*task.keywords, *COMMON) if each.recorded]
     keywords = {key: question[key] for key in recorded if question.get(key) not in (None, [])}
     keywords |= {"seed": result.seed, "model": model}

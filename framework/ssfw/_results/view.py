@@ -36,6 +36,8 @@ class View:
     """Further columns, each a function from a row to text."""
     text_columns: ClassVar[tuple[str, ...]] = ("method", "quantity", "wrt", "sweep", "chosen")
     """These are aligned to the left."""
+    shows_subjects: ClassVar[bool] = True
+    """Whether the column `quantity` holds each row's subject, or only the quantity's name."""
     fits_slopes: ClassVar[bool] = False
     """Whether a sweep shows how one sample's variance scales."""
 
@@ -44,7 +46,7 @@ class View:
         self.rows: list[Row] = list(result.results)
 
     def subject(self, row: Row) -> str:
-        """What a row estimates."""
+        """What a row estimates. A swept keyword's value is in `row.sweep`."""
         return row.quantity
 
     def title(self, row: Row) -> str:
@@ -76,7 +78,9 @@ class View:
 
     def table(self, title: str, header: Sequence[str], rows: Iterable[Row]) -> TextTable:
         """These columns of these rows."""
-        cells = [self.cells.get(name) or CELLS.get(name) or detail(name) for name in header]
+        own = {"quantity": self.subject} if self.shows_subjects else {}
+        known = {**CELLS, **own, **self.cells}
+        cells = [known.get(name) or detail(name) for name in header]
         return TextTable(title, header, [[cell(row) for cell in cells] for row in rows])
 
     def method_tables(self) -> Iterator[TextTable]:

@@ -16,6 +16,7 @@ from ssfw_plugins.tasks.posterior.plot import posterior
 
 
 class PosteriorView(View):
+    shows_subjects = False
     details = ("sd", "mcse", "ess", "rhat")
 
     def subject(self, row: ssfw.Row) -> str:

@@ -23,6 +23,7 @@ def _work(row: ssfw.Row) -> str:
 
 
 class ProbabilityView(View):
+    shows_subjects = False
     preposition = "by"
     details = ("importance", "gain", "states")
     cells: ClassVar = {"error² x draws": _work}

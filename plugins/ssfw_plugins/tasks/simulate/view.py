@@ -11,6 +11,7 @@ from ssfw.display import (
 
 
 class SimulateView(View):
+    shows_subjects = False
     fits_slopes = True
 
     def subject(self, row: ssfw.Row) -> str:

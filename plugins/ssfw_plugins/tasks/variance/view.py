@@ -16,6 +16,7 @@ from ssfw_plugins.tasks.variance.plot import chains, error_against_length
 
 
 class VarianceView(View):
+    shows_subjects = False
     preposition = "from a run to"
     cells: ClassVar = {
         "mean": lambda row: to_precision(row.mean, row.details.get("mcse", math.nan)),
