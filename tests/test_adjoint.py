@@ -36,6 +36,7 @@ def test_it_has_far_less_variance_than_clr_and_says_how_much():
     ("samples", "seeds"),
     [(16, 100), *(pytest.param(n, 300, marks=pytest.mark.slow) for n in (16, 10_000))],
 )
+@pytest.mark.heavy
 def test_intervals_cover_and_need_no_warning(samples, seeds):
     question = {"of": "S", "time": 8, "workers": 1}
     exact = ssfw.sensitivity(ENZYME, method="exact", **question)
@@ -62,6 +63,7 @@ def test_a_reaction_that_hardly_fired_is_not_left_to_the_linear_guess_in_silence
     assert "hardly fired" in row.warnings[0]
 
 
+@pytest.mark.heavy
 def test_it_does_no_worse_than_clr_where_the_adjoint_misleads():
     predation = network(
         {"X": 30, "Y": 30}, ("X -> 2 X", "a * X"), ("X + Y -> 2 Y", "b * X * Y"), ("Y ->", "c * Y"),
@@ -81,6 +83,7 @@ def test_it_does_no_worse_than_clr_where_the_adjoint_misleads():
         ("birth-death", {"wrt": "death", "set": {"birth": 0.05}, "steady_state": True}, -5),
     ],
 )
+@pytest.mark.heavy
 def test_averages_and_steady_states(model, question, exact):
     (row,) = ssfw.sensitivity(model, method="adjoint-lr", seed=1, **question)
     assert_agrees(row, exact)
@@ -109,6 +112,7 @@ def test_it_sharpens_means_and_keeps_their_spread():
     assert sharp.sd == pytest.approx(plain.sd, rel=0.05)
 
 
+@pytest.mark.heavy
 def test_intervals_of_means_cover():
     question = {"of": "S", "time": 8, "workers": 1}
     (exact,) = ssfw.simulate(ENZYME, method="exact", **question)
@@ -138,6 +142,7 @@ def test_time_zero_and_a_random_start():
 
 
 @pytest.mark.parametrize("simulator", ["direct", "next-reaction", "sparse"])
+@pytest.mark.heavy
 def test_a_simulators_totals_are_those_of_accumulators(simulator):
     model, times = ENZYME, [0, 0.3, 2, 500]  # by the last, nothing more can happen
     sums = [sdk.Accumulator(fire={c.index: 1}) for c in model.channels]

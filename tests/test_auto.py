@@ -39,6 +39,7 @@ def test_a_number_of_samples_asks_for_sampling():
     assert row.events > plain.events  # there was a pilot, and it is not in the estimate
 
 
+@pytest.mark.heavy
 def test_each_parameter_gets_the_method_that_is_best_for_it():
     one, two = (ssfw.sensitivity(**CROWD, atol=0.02, seed=1, workers=n) for n in (1, 2))
     assert [row.chosen for row in one] == ["adjoint-lr", "fd:coupling=cfd"]
@@ -49,6 +50,7 @@ def test_each_parameter_gets_the_method_that_is_best_for_it():
         assert row.ci[1] - row.estimate <= 0.02
 
 
+@pytest.mark.heavy
 def test_every_parameter_has_a_number_before_any_is_refined(monkeypatch):
     def press(_, fraction, events):
         if events > 1e8:

@@ -65,6 +65,7 @@ def finish(process):
     return tuple(json.loads(output_of(process)))
 
 
+@pytest.mark.heavy
 def test_the_cache_under_two_writers_new_values_and_damage(tmp_path):
     first, second = map(finish, [start(tmp_path), start(tmp_path)])
     assert first[0] == second[0]
@@ -79,6 +80,7 @@ def test_the_cache_under_two_writers_new_values_and_damage(tmp_path):
     assert finish(start(tmp_path)) == (first[0], True)
 
 
+@pytest.mark.heavy
 def test_a_cache_that_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()
     estimate, _ = finish(start(tmp_path / "file" / "cache"))

@@ -20,6 +20,7 @@ CLR = registry().get("estimator", "clr")
 
 @pytest.mark.parametrize("repeats", [10, pytest.param(100, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.heavy
 def test_every_registered_method(name, repeats):
     assert_conforms(name + OPTIONS.get(name, ""), repeats=repeats)
 
@@ -59,6 +60,7 @@ CALLS = itertools.count()
     ],
     ids=["biased", "narrow", "wide", "stderr", "unseeded", "workers", "crashing"],
 )
+@pytest.mark.heavy
 def test_a_broken_estimator_fails_its_check(change, checks):
     assert failed(altered(change)) == checks
 
@@ -138,6 +140,7 @@ def test_a_reader_that_crashes_or_returns_nothing_fails(read):
 
 
 @pytest.mark.parametrize(("second_stream", "sound"), [(2, True), (1, False)])
+@pytest.mark.heavy
 def test_andersons_counter_example_fails_on_its_marginals(tmp_path, second_stream, sound):
     """His (7) if the second copy has a stream of its own, and his (15) if not."""
     text = Path(__file__).with_name("three_clocks.py.jinja").read_text()

@@ -56,6 +56,7 @@ def peak(monkeypatch, own_registry):
     return [] if "peak" in own_registry.names("task") else ["--plugin", file]
 
 
+@pytest.mark.heavy
 def test_a_task_of_a_plugins_has_flags_a_table_a_study_and_a_rerun(peak, cli, tmp_path):
     saved, study = tmp_path / "r.json", tmp_path / "s.toml"
     done = cli("run peak eyam-sir --of S --time 1 --lowest --seed 1 --out", saved, peak)

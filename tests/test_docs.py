@@ -33,6 +33,7 @@ def after_installing(folder, commands):
         pytest.param(ROOT / "docs/posterior.md", True, marks=[pytest.mark.slow, needs_data]),
     ],
 )
+@pytest.mark.heavy
 def test_a_page_works(page, public_data, cli, tmp_path, monkeypatch, own_registry):
     text, namespace = page.read_text("utf-8"), {}
     for target in re.findall(r"\]\(([\w./-]+)", text):

@@ -107,6 +107,7 @@ def assert_has_the_exact_rates(result, name):
     ("name", "samples"),
     [("outbreak", 20_000), *(pytest.param(name, 10**6, marks=pytest.mark.slow) for name in CASES)],
 )
+@pytest.mark.heavy
 def test_the_rates_and_the_bands_are_the_master_equations(name, samples):
     result = ssfw.posterior(**CASES[name][0], samples=samples, seed=1, max_seconds=900)
     assert result[0].acceptance["ensemble"] > 0
@@ -129,6 +130,7 @@ def test_the_rates_and_the_bands_are_the_master_equations(name, samples):
         pytest.param("source", 300_000, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.heavy
 def test_the_ensemble_move_alone_keeps_the_posterior(name, samples, monkeypatch):
     """On so short a series, the other moves would wash out a bias of this one."""
     windows = Moves.windows

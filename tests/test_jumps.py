@@ -29,6 +29,7 @@ def test_packed_steps_unpack(steps):
 
 
 @pytest.mark.parametrize("size", [1, 6, 35])
+@pytest.mark.heavy
 def test_each_reaction_fires_at_its_own_rate(size):
     # Each adds to a digit of its own, in base 1000. Every third is switched off.
     rates = [(j + 1) % 3 for j in range(size)]

@@ -28,6 +28,7 @@ MIXED = ssfw.ReactionModel(
 )
 
 
+@pytest.mark.heavy
 def test_a_large_network_gets_it_by_default_and_with_scores():
     (mean,) = ssfw.simulate(CHAIN, of="A5", time=2, seed=1)
     assert mean.method == "sparse"
@@ -42,6 +43,7 @@ def test_a_large_network_gets_it_by_default_and_with_scores():
 
 @pytest.mark.parametrize("method", ["clr", "adjoint-lr"])
 @pytest.mark.parametrize("average", [False, True])
+@pytest.mark.heavy
 def test_every_kind_of_law_agrees_with_the_solver(average, method):
     result = ssfw.sensitivity(
         MIXED, of=["A * B", "B + 2 * C"], time=[0.5, 2], average=average,

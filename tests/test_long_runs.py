@@ -46,6 +46,7 @@ def numbers(result):
 
 
 @pytest.mark.parametrize("name", RUNS)
+@pytest.mark.heavy
 def test_a_run_resumes_from_any_moment(name, tmp_path, monkeypatch):
     whole, file, copies = run(name), tmp_path / "run.ckpt", []
     write = checkpoint.Checkpoint.write
@@ -92,6 +93,7 @@ def saved_samples(file):
     return sum(job["totals"]["values"]["count"] for s in states for job in s["jobs"] if job)
 
 
+@pytest.mark.heavy
 def test_a_killed_process_resumes(tmp_path):
     file, samples = tmp_path / "c", 150_000
     asked = f"gene-expression --of P --wrt theta --time 30 -m clr --samples {samples} --json"
@@ -176,6 +178,7 @@ def test_a_file_that_is_no_checkpoint_is_refused_and_kept(tmp_path, damage):
     assert (tmp_path / "c").read_bytes() == content
 
 
+@pytest.mark.heavy
 def test_processes_give_the_numbers_of_threads():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         for name in RUNS:
@@ -187,6 +190,7 @@ def test_processes_give_the_numbers_of_threads():
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # Dask warns where there is no network
+@pytest.mark.heavy
 def test_a_dask_cluster_that_loses_a_worker(cli, monkeypatch):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

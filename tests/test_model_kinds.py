@@ -84,6 +84,7 @@ def test_queues_against_pollaczek_khinchine_and_jackson():
         assert_agrees(row, exact)
 
 
+@pytest.mark.heavy
 def test_redrawing_the_remaining_times_keeps_the_law():
     model = ssfw.QueueModel(
         state={"Q": 1}, stations={"Q": {"arrival": "weibull(2, 1.5)", "service": "gamma(3, 3)"}}

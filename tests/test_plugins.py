@@ -27,6 +27,7 @@ def install(folder, package, entry, source):
     (info / "entry_points.txt").write_text(f"[ssfw]\n{entry} = {package}\n")
 
 
+@pytest.mark.heavy
 def test_broken_plugins_harm_nothing_else(tmp_path):
     install(tmp_path, "fine", "estimator.fine", GOOD.format(name="fine"))
     install(tmp_path, "crash", "estimator.crash", "import not_installed")

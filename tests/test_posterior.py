@@ -76,6 +76,7 @@ def by_quadrature(log_density, grid):
         ("pmmh", "normal(0.5, 0.05)", stats.norm(0.5, 0.05)),
     ],
 )
+@pytest.mark.heavy
 def test_pure_death_under_each_prior(method, prior, law):
     grid = np.linspace(1e-4, 2, 20_000)
     steps = [(8, 10, 1), (5, 8, 1), (3, 5, 2)]
@@ -89,6 +90,7 @@ def test_pure_death_under_each_prior(method, prior, law):
 
 
 @pytest.mark.parametrize("method", ["path-mcmc", "pmmh"])
+@pytest.mark.heavy
 def test_a_random_total_under_a_conservation_law_with_poisson_noise(method):
     model = network({"A": "poisson(6)", "B": 0}, ("A -> B", "k * A"), k=1.0)
     data = {"t": [1, 2], "seen": [np.nan, 3]}
@@ -122,6 +124,7 @@ def test_a_random_total_under_a_conservation_law_with_poisson_noise(method):
         pytest.param("path-mcmc:edits=false,proposal=poisson", "normal", 500, marks=slow),
     ],
 )
+@pytest.mark.heavy
 def test_calibration_with_a_latent_species(method, noise, replicates):
     """Draw the truth from the prior. Its rank among the posterior's draws must be uniform."""
     model = network(

@@ -51,6 +51,7 @@ def test_reference_values_by_default_and_by_the_solver(question, value):
         ({**TANDEM, "model": "weibull-tandem"}, 1.9428e-14, 0),
     ],
 )
+@pytest.mark.heavy
 def test_general_queues(question, value, error):
     (row,) = ssfw.probability(**question, rtol=0.2, seed=1)
     assert_agrees(row, value, reference_stderr=error * value)
@@ -63,6 +64,7 @@ def test_general_queues(question, value, error):
         *(pytest.param(*REFERENCE[index], marks=pytest.mark.slow) for index in (0, 5, 7)),
     ],
 )
+@pytest.mark.heavy
 def test_intervals_cover(question, value):
     question = {**question, "model": ssfw.load(question["model"]), "workers": 1}
     rows = [ssfw.probability(**question, seed=seed)[0] for seed in range(100)]
@@ -81,6 +83,7 @@ def test_intervals_cover(question, value):
         *slow("fixed-effort:effort=4,selection=random", "ams:particles=6,replaced=2"),
     ],
 )
+@pytest.mark.heavy
 def test_tiny_replicates_are_unbiased(method, end):
     # With so few paths in a replicate, a bias of order 1 / paths would be plain.
     row, exact = ssfw.probability(
@@ -101,6 +104,7 @@ def test_naive_and_balanced_successes():
     assert 0.1 < rows[2].levels[0]["probability"] < 0.4
 
 
+@pytest.mark.heavy
 def test_naive_intervals_cover():
     question = {"reach": "Q >= 4", "before": "Q == 0", "method": "naive", "samples": 900}
     model = ssfw.load("mm1")

@@ -54,6 +54,7 @@ def test_andersons_half_widths(method, published):
     assert half_width(row) == pytest.approx(published, rel=0.15)
 
 
+@pytest.mark.heavy
 def test_a_centred_difference_has_the_bias_of_its_step():
     (row,) = ssfw.sensitivity(**GENE, method="fd:step=1/20", samples=200_000)
     assert_agrees(row, -321.071)
@@ -91,6 +92,7 @@ def isomerization_slope(time):
 
 
 @pytest.mark.parametrize("simulator", SIMULATORS)
+@pytest.mark.heavy
 def test_pathwise_has_the_bias_of_its_window_and_knows_it(simulator):
     narrow, wide = ssfw.sensitivity(
         "isomerization", of="S1", wrt="c1", time=10, samples=400_000, seed=1,
@@ -147,6 +149,7 @@ def test_poisson_path_does_not_depend_on_the_workers():
         ("decaying-dimerizing", "S1", 5, {"c1": -3.52071}),
     ],
 )
+@pytest.mark.heavy
 def test_reference_values(model, of, time, exact, method):
     result = ssfw.sensitivity(
         model, of=of, time=time, wrt=[*exact], method=method, samples=50_000, seed=2
@@ -174,6 +177,7 @@ def test_sbml_dimerisation_from_the_command_line(cli):
         *slow(*SAMPLED[2:-1], "clr:simulator=next-reaction", "poisson-path:points=even"),
     ],
 )
+@pytest.mark.heavy
 def test_intervals_cover(method):
     # The mean is linear in `birth`, so that differences have no bias.
     question = {"wrt": "birth", "time": 5, "samples": 1000, "method": method, "workers": 1}
@@ -182,6 +186,7 @@ def test_intervals_cover(method):
     assert_covers(rows, 10 * (1 - math.exp(-0.5)))
 
 
+@pytest.mark.heavy
 def test_intervals_cover_when_a_tolerance_ends_the_run():
     question = {"wrt": "birth", "time": 5, "rtol": 0.1, "method": "clr", "workers": 1}
     model = ssfw.load("birth-death")
@@ -194,6 +199,7 @@ def test_intervals_cover_when_a_tolerance_ends_the_run():
     "method",
     ["lr", "clr", "adjoint-lr", "fd:relative_step=0.02", "pathwise", *slow("poisson-path")],
 )
+@pytest.mark.heavy
 def test_many_quantities_parameters_and_times_in_one_run(method):
     import sympy
 
@@ -241,6 +247,7 @@ def test_efficiency_is_relative_to_the_best():
 
 
 @pytest.mark.parametrize("method", ["lr", "clr", "adjoint-lr", "fd", "pathwise", "poisson-path"])
+@pytest.mark.heavy
 def test_a_parameter_in_the_initial_state_gets_a_reason(method):
     result = ssfw.sensitivity("isomerization", time=1, method=method, samples=256, seed=1)
     assert {row.wrt for row in result} == {"c1", "c2"}
@@ -266,6 +273,7 @@ def test_a_rate_of_zero_gets_a_reason_from_lr_and_a_value_from_fd():
 
 
 @pytest.mark.parametrize("law", ["max(k - X, 0)", "where(X < k, 1, 0.5)", "k * X + k - 2"])
+@pytest.mark.heavy
 def test_the_score_declines_a_kink_a_jump_and_a_switch(law):
     model = network({"X": 0}, ("-> X", law), k=2.0)
     with pytest.raises(ssfw.Declined, match="use fd"):

@@ -20,6 +20,7 @@ def test_the_mean_of_gene_expression(method):
     assert_agrees(row, 79.9410)
 
 
+@pytest.mark.heavy
 def test_intervals_cover(method):
     model, options = ssfw.load("birth-death"), {"time": 5, "samples": 100, "workers": 1}
     rows = [ssfw.simulate(model, method=method, seed=seed, **options)[0] for seed in range(400)]
@@ -122,6 +123,7 @@ def test_a_drawn_seed_is_recorded_and_zero_is_a_seed(method):
     assert (by_rng[0] == by_rng[1]).all()
 
 
+@pytest.mark.heavy
 def test_awkward_names_are_ordinary(method):
     names = ["lambda", "in", "gamma", "E", "I", "t", "infect", "nanog", "e5", "S", "Sa", "time"]
     model = network(

@@ -19,6 +19,7 @@ TWO_GENE = {
 }  # fmt: skip
 
 
+@pytest.mark.heavy
 def test_the_four_estimators_and_their_variances():
     result = ssfw.sensitivity(
         **LINEAR, average=True, time=[100, 500, 1000], method=FOUR, samples=12_000
@@ -59,6 +60,7 @@ def test_all_nine_two_gene_sensitivities_from_one_run():
 
 
 @pytest.mark.parametrize("method", AVERAGING)
+@pytest.mark.heavy
 def test_averages_after_a_burn_in_match_the_solver(method):
     result = ssfw.sensitivity(
         "birth-death", of=["X", "birth * (X > 3)"], average=True, burn_in=2, time=[3, 6], seed=2,
@@ -71,6 +73,7 @@ def test_averages_after_a_burn_in_match_the_solver(method):
 
 
 @pytest.mark.parametrize("method", [*FOUR, *slow("pathwise", "poisson-path")])
+@pytest.mark.heavy
 def test_intervals_of_averages_cover(method):
     question = {"wrt": "birth", "time": 10, "samples": 1000, "method": method, "workers": 1}
     model = ssfw.load("birth-death")
@@ -130,6 +133,7 @@ def test_a_short_horizon_is_warned_of():
         (network({"X": 1}, ("X -> 2 X", "k * X"), k=1.0), {}, "X still drifts"),
     ],
 )
+@pytest.mark.heavy
 def test_drift_and_absorption_are_warned_of(model, options, message):
     assert re.search(message, steady_warnings(model, **options))
 

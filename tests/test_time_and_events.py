@@ -123,6 +123,7 @@ def test_a_bad_event_stops_the_run(events):
         (with_events(cap=Event("X > 2", {"X": 2})), 4 * poisson.cdf(1, 4), "has the event 'cap'"),
     ],
 )
+@pytest.mark.heavy
 def test_each_estimator_is_right_or_declines(model, slope, reason):
     result = ssfw.sensitivity(model, of="X", time=4, method="all", samples=50_000, seed=1)
     assert {"fd:coupling=crn", "lr", "clr", "adjoint-lr"} <= {row.method for row in result}
@@ -133,6 +134,7 @@ def test_each_estimator_is_right_or_declines(model, slope, reason):
 
 
 @pytest.mark.parametrize(("method", "average"), [("adjoint-lr", False), ("int-clr", True)])
+@pytest.mark.heavy
 def test_scores_of_rates_that_depend_on_time(method, average):
     values = {"k": 20.0, "w": 2.0, "d": 0.5}
     model = network(
@@ -186,6 +188,7 @@ def dosed_slope(name, average):
         ("auto", False),
     ],
 )
+@pytest.mark.heavy
 def test_scores_serve_the_parameters_that_no_event_reads(method, average):
     result = ssfw.sensitivity(DOSED, time=4, average=average, method=method, seed=1)
     for row in result:
@@ -216,6 +219,7 @@ TIMED_EVENTS = st.builds(
 
 @settings(max_examples=4)
 @given(st.lists(TIMED_EVENTS, min_size=4, max_size=4))
+@pytest.mark.heavy
 def test_lanes_and_the_scalar_loop_agree_on_timed_events(events):
     model = with_events(**{f"e{i}": replace(e, priority=i) for i, e in enumerate(events)})
     question = {"time": "0:6:25", "set": {"k": 0}, "samples": 2, "paths": True, "seed": 1}

@@ -38,6 +38,7 @@ def warnings_of(data, **options):
         pytest.param("linear-network", 2e7, {"S1": 66.118}, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.heavy
 def test_every_method_meets_the_reference_values(model, time, values):
     result = ssfw.variance(model, of=[*values], time=time, method="all", seed=1, max_seconds=3000)
     assert {row.method for row in result} >= {*ON_DATA, "poisson-replicas"}
