@@ -63,7 +63,10 @@ class Course:
         self._grain = job.grain
         self._smallest = min(max(job.smallest_batch or job.grain, width), job.grain)
         self._width, self._leader = width, leader
-        self._on_trial = self._smallest < job.grain
+        # Small batches are slower, and gain nothing where many paths must all be drawn.
+        fixed = budget.max_seconds is None and not budget.has_tolerance
+        many = fixed and (budget.samples or 0) >= _FULL_WIDTHS * job.grain
+        self._on_trial = self._smallest < job.grain and not many
         self._largest_batch = 0
         self._uncertainty = np.inf
         self._kept: list[Array] | None = [] if saving else None
@@ -89,6 +92,7 @@ class Course:
                 return None
             # Small steps toward a tolerance; enough batches to share among the workers.
             growth = first // 8 if self.budget.has_tolerance else first
+            growth = min(growth, first // 4) if grain < self.job.grain else growth
             size = min(self._largest_batch, growth, limit // 16 if limit else growth)
             size = max(grain, size - size % (self.job.grain if size > self.job.grain else grain))
         if limit and limit - first - size < grain:
@@ -169,7 +173,7 @@ class Course:
         numbers = sum(m.shift.size for m in (first.values, *first.extras.values()))
         by_events = _BATCH_EVENTS * first.values.count // max(first.events, 1)
         if self._grain < self.job.grain:
-            by_events = max(by_events, min(2 * by_events, _FULL_WIDTHS * self._width))
+            by_events = max(by_events, _FULL_WIDTHS * self._width * (self._width > 1))
         return max(1, min(by_events, _BATCH_NUMBERS // max(numbers, 1), self.job.largest_batch))
 
     def _add(self, totals: Totals) -> None:
