@@ -23,11 +23,14 @@ SDK_JOBS = {
     "Using other plugins": "Method resolve applicable plugin delegate Delegated",
     "Questions": "Question Entrance Series Inference Noise Distribution",
     "Expressions": """Expr Channel TIME DT PHASE parse apply number undefined_if vectorize to_text
+        is_condition on_states
         timetable Firing""",
     "Asking for paths": """PathRequest Accumulator Measure PathSampler PairSampler Parameters Array
         Batch Start initial_states event_sampler PathEvents""",
     "Sampling and rows": """Context Budget Job Draws Average mean_rows derivative_rows
-        unaffected_row find_relaxation""",
+        unaffected_row""",
+    "What a model tells of its long run": """find_relaxation long_run_doubts stable_states mortal
+        quasi_stationary heavy_tail""",
     "Writing a simulator or a kernel": """build_kernel include Stepper StepCode state_function
         step_sampler StepSampler LaneKernel JumpRule between_events starting_rows TabledFunction
         render compile_kernel PropensityError propensity_error limit_error""",

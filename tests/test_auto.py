@@ -6,6 +6,7 @@ import pytest
 
 import ssfw
 from ssfw._base.progress import ProgressBar
+from ssfw_plugins.estimators.auto.gradient import _with_bias_inside
 from support import assert_agrees, assert_covers, network
 
 # The adjoint is blind to a parity, and Y's many events drown the score; pairs see through both.
@@ -74,15 +75,21 @@ def test_a_bias_rules_a_method_out():
     assert_agrees(row, 9000)
 
 
-def test_the_interval_holds_a_bias_that_cannot_be_avoided():
+def test_a_step_with_a_clear_bias_shrinks():
     model = ssfw.RecursionModel(
         state={"X": 1}, parameters={"rho": 1.0}, draws={"e": "normal(0, 0.01)"},
         update={"X": "rho * X + e"},
     )  # fmt: skip
     (row,) = ssfw.sensitivity(model, time=20, seed=1)
-    assert abs(row.estimate - 20) > 4 * row.stderr
-    assert row.ci[0] < 20 < row.ci[1]
-    assert "bias" in " ".join(row.warnings)
+    assert_agrees(row, 20)
+    assert row.options["step"] < 0.01
+
+
+def test_the_interval_holds_a_bias_that_is_left():
+    details = {"bias": 3.0, "bias_stderr": 0.1}
+    row = ssfw.Row(quantity="X", estimate=23, stderr=0.5, ci=(22, 24), details=details)
+    low, high = _with_bias_inside(row).ci
+    assert low < 20 < high
 
 
 def test_each_parameter_gets_a_method_that_serves_it():

@@ -130,8 +130,11 @@ def test_cmdstans_published_summary():
 
 @needs_data
 def test_tracers_published_sizes():
+    """Tracer sums autocovariances as Geyer does."""
     sizes = {"posterior": 366, "likelihood": 342, "clockRate": 324, "rateAC": 82}
-    result = ssfw.variance(CHAINS / "beast/tutorial_run3.log", of=[*sizes], burn_in="10%")
+    result = ssfw.variance(
+        CHAINS / "beast/tutorial_run3.log", of=[*sizes], burn_in="10%", method="initial-sequence"
+    )
     assert [row.ess for row in result] == pytest.approx([*sizes.values()], rel=0.1)
     assert result[0].mean == pytest.approx(-9106.354, abs=1e-3)
     (short,) = ssfw.variance(CHAINS / "beast/tutorial_run1.log", of="posterior")

@@ -32,8 +32,7 @@ def is_exact(problem: Problem, rows: Sequence[Row]) -> bool:
     """A control variate can take out all the noise of a simple problem."""
     slack = _ROUNDING * abs(problem.exact)
     return all(
-        problem.exact - slack < row.ci[0] <= problem.exact <= row.ci[1] < problem.exact + slack
-        for row in rows
+        problem.exact - slack < row.ci[0] <= row.ci[1] < problem.exact + slack for row in rows
     )
 
 

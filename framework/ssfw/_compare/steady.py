@@ -11,8 +11,9 @@ from ssfw._registry.methods import resolve
 from ssfw._results.rows import Row
 from ssfw._sampling.budget import Budget
 from ssfw._sampling.context import Context, Environment
+from ssfw._sampling.hidden_modes import find_relaxation
 from ssfw._sampling.question import Question, Relaxation
-from ssfw._sampling.relaxation import MAX_PATH_EVENTS, Settling, find_relaxation
+from ssfw._sampling.relaxation import MAX_PATH_EVENTS, Settling
 
 _PILOT_SHARE = 0.3  # of --max-seconds
 _SPAN = 2  # the averaging time over the burn-in; near the least variance times cost

@@ -39,6 +39,7 @@ class StepSampler:
             HAS_PHASES=any(sympy.sympify(each.hold).has(PHASE) for each in request.accumulators),
             HAS_FIRINGS=stepper.fired is not None,
             FIRED=stepper.fired or 0,
+            LANDING=stepper.landing,
         )
 
     def __call__(self, parameters: Parameters, batch: Batch) -> Array:

@@ -18,6 +18,8 @@ HAS_PHASES: bool = per_model()
 HAS_FIRINGS: bool = per_model()
 FIRED: int = per_model()
 """With `HAS_FIRINGS`, the place in `x` of the channel that fired."""
+LANDING: float = per_model()
+"""See `Stepper.landing`."""
 
 _FIRST_PHASE = 2**32  # a part of the path's stream that has no other use
 
@@ -86,7 +88,8 @@ def run_paths(paths: Paths) -> None:
             for variable in range(VARIABLES):
                 left[variable] = x[variable]
             now = left[VARIABLES]
-            later = step(x, p, rng, now, horizon)
+            limit = _next_output(paths, output, now) if LANDING else horizon
+            later = step(x, p, rng, now, limit)
             if later != later or events > paths.max_events or stopped(paths.stop_flag):
                 paths.cut_short, paths.invalid = True, later != later
                 return
@@ -112,6 +115,13 @@ def run_paths(paths: Paths) -> None:
 
         paths.events += events - paths.paused_events
         paths.paused_events, paths.paused_outputs = 0, 0
+
+
+@inlined
+def _next_output(paths: Paths, output: int, now: float) -> float:
+    while output < paths.time_count - 1 and paths.times[output] <= now + LANDING:
+        output += 1
+    return paths.times[output]
 
 
 @inlined

@@ -46,6 +46,9 @@ class Stepper:
 
     If it has `fired`, each step leaves at that place of `x` the number of the channel that
     fired, or -1. Its steps then also end often enough for the rates to change little in one.
+
+    If `landing` is above 0, a step is cut short to end at any `limit` that is further ahead than
+    that. A sampler then gives it each output time as the limit.
     """
 
     model: Model
@@ -54,6 +57,7 @@ class Stepper:
     workspace: int
     table: Callable[[Parameters], Array] | None = None
     fired: int | None = None
+    landing: float = 0.0
 
     def values(self, parameters: Parameters) -> Array:
         own = [parameters[name] for name in self.model.parameters]

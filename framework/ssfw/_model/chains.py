@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from ssfw._errors import InputError, located
@@ -15,6 +16,7 @@ from ssfw._model.symbolic import Expr
 
 MAX_STATES = 2000
 _SHOWN = 200
+_ROUNDING = 1e-14
 
 
 class ChainModel(Model):
@@ -69,6 +71,14 @@ class ChainModel(Model):
                     f"the least is {row.min():.10g} and the sum {row.sum():.10g}"
                 )
         return np.maximum(matrix, 0)
+
+    def relaxation_time(self) -> float:
+        """The steps in which its slowest mode averages out, among the states that it can reach."""
+        matrix, (start,) = self.matrix(), self.initial.values()
+        first = self.values.index(start.values(self.parameters)[0])
+        kept = scipy.sparse.csgraph.breadth_first_order(matrix, first, return_predecessors=False)
+        gaps = np.abs(1 - np.linalg.eigvals(matrix[np.ix_(kept, kept)]))
+        return float(1 / gaps[gaps > _ROUNDING].min(initial=1))
 
     def check_initial(self) -> None:
         super().check_initial()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any
 
 from ssfw._errors import InputError, unknown
@@ -35,6 +36,8 @@ class Family:
     support: Callable[..., Range] = lambda *_: (0.0, math.inf)
     signed: tuple[str, ...] = ()
     """The arguments that may be negative."""
+    log_quantile: Callable[..., float] | None = None
+    """If its tail can be heavy: the log of the value that has exp(-depth) of the law above it."""
 
 
 _FAMILIES = {
@@ -51,6 +54,7 @@ _FAMILIES = {
         log_density=lambda z, shape, scale: (
             shape * z - math.exp(min(shape * (z - math.log(scale)), 700))
         ),
+        log_quantile=lambda depth, shape, scale: math.log(scale) + math.log(depth) / shape,
     ),
     "gamma": Family(
         ("shape", "rate"),
@@ -64,6 +68,7 @@ _FAMILIES = {
         draw="exp({0} + {1} * normal(rng))",
         log_density=lambda z, mu, sigma: -0.5 * ((z - mu) / sigma) ** 2,
         signed=("mu",),
+        log_quantile=lambda depth, mu, sigma: mu - sigma * NormalDist().inv_cdf(math.exp(-depth)),
     ),
     "normal": Family(
         ("mean", "sd"),
@@ -87,6 +92,7 @@ _FAMILIES = {
         draw="{1} * exp(exponential(rng) / {0})",
         log_density=lambda z, shape, scale: z - (shape + 1) * math.log(scale + math.exp(z)),
         support=lambda _, scale: (scale, math.inf),
+        log_quantile=lambda depth, shape, scale: math.log(scale) + depth / shape,
     ),
     "beta": Family(
         ("a", "b"),

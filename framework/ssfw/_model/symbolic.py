@@ -223,3 +223,11 @@ def require_defined(expression: Expr) -> Expr:
     if expression is _NAN:
         raise InputError("its value is infinite or undefined, whatever the state")
     return expression
+
+
+def is_condition(expression: Expr) -> bool:
+    """Whether it is made of comparisons alone, so that it is 0 or 1."""
+    name = type(expression).__name__
+    if name in ("Mul", "maximum"):
+        return all(map(is_condition, expression.args))
+    return name in ("less", "less_equal", "equal", "not_equal")

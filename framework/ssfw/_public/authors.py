@@ -32,11 +32,14 @@ from ssfw._engine.templates import render
 from ssfw._model.channels import Channel
 from ssfw._model.distributions import Distribution, read_distribution
 from ssfw._model.emitter import vectorize
+from ssfw._model.extinction import mortal, quasi_stationary
 from ssfw._model.loading import is_model
 from ssfw._model.parser import parse
 from ssfw._model.printing import to_text
-from ssfw._model.symbolic import DT, PHASE, TIME, Expr, apply, number, undefined_if
+from ssfw._model.symbolic import DT, PHASE, TIME, Expr, apply, is_condition, number, undefined_if
+from ssfw._model.tails import heavy_tail
 from ssfw._model.timetable import Firing, timetable
+from ssfw._model.wells import on_states, stable_states
 from ssfw._questions.blocks import Blocks, Chunk, SeriesSummary, Spread, autocovariances
 from ssfw._questions.entrance import Entrance
 from ssfw._questions.inference import Inference
@@ -44,11 +47,11 @@ from ssfw._questions.series import Series
 from ssfw._results.reporting import derivative_rows, mean_rows, unaffected_row
 from ssfw._sampling.budget import Budget
 from ssfw._sampling.context import Context
+from ssfw._sampling.hidden_modes import find_relaxation, long_run_doubts
 from ssfw._sampling.jobs import Draws, Job
 from ssfw._sampling.measure import Measure
 from ssfw._sampling.moments import Average
 from ssfw._sampling.question import Question, listed, read_observables, read_times
-from ssfw._sampling.relaxation import find_relaxation
 
 __all__ = [
     "DT",
@@ -106,15 +109,21 @@ __all__ = [
     "event_sampler",
     "find_relaxation",
     "from_array",
+    "heavy_tail",
     "include",
     "initial_states",
+    "is_condition",
     "is_model",
     "limit_error",
     "listed",
+    "long_run_doubts",
     "mean_rows",
+    "mortal",
     "number",
+    "on_states",
     "parse",
     "propensity_error",
+    "quasi_stationary",
     "read_distribution",
     "read_noise",
     "read_observables",
@@ -122,6 +131,7 @@ __all__ = [
     "read_tables",
     "read_times",
     "render",
+    "stable_states",
     "starting_rows",
     "state_function",
     "step_sampler",

@@ -8,7 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ssfw._model.symbolic import is_condition
 from ssfw._results.rows import UNAFFECTED, Row
+from ssfw._sampling.jobs import MIN_SAMPLES_TO_STOP
 from ssfw._sampling.moments import MIN_EFFECTIVE_SAMPLES, Average
 from ssfw._sampling.question import Question
 from ssfw._sampling.stopping import elasticity_half_width
@@ -18,19 +20,38 @@ _ALL_EQUAL = (
     "rarer than about 3 in {samples:,}"
 )
 _OF_ONE_PARAMETER = ("bias", "bias_stderr", "gain")
-_FEW = "few samples carry the variance, so the interval may be too narrow; take more samples"
+_FEW = (
+    "few samples carry the variance, so larger values may have been missed and the interval "
+    "may be too narrow; take more samples"
+)
+_FEW_OF_A_CONDITION = 2  # its samples are bounded, so a handful say what the rest would
 
 
 def _cells(question: Question, average: Average, wrt: str | None) -> Iterator[tuple[Row, float]]:
     certain = question.certain(wrt)
-    figures = [average.mean, average.stderr, average.half_width, average.effective, average.sd]
+    lean = average.skewness / math.sqrt(max(average.samples, 1))
+    figures = [
+        average.mean,
+        average.stderr,
+        average.half_width,
+        average.effective,
+        average.sd,
+        lean,
+    ]
     table = np.stack([np.broadcast_to(figure, certain.shape) for figure in figures], axis=-1)
     for quantity, cells, sure in zip(question.observables, table.tolist(), certain, strict=True):
+        bounded = (
+            is_condition(question.observables[quantity]) and average.samples >= MIN_SAMPLES_TO_STOP
+        )
         for time, cell, is_sure in zip(question.times, cells, sure, strict=True):
-            mean, stderr, half_width, effective, sd = cell
-            warnings = average.warnings
+            mean, stderr, half_width, effective, sd, lean = cell
+            warnings, centre = average.warnings, mean
             if sd == 0 and not is_sure:
                 warnings += (_ALL_EQUAL.format(samples=average.samples),)
+            elif bounded and _FEW_OF_A_CONDITION * bool(wrt) < effective < MIN_EFFECTIVE_SAMPLES:
+                # Wilson's interval, which lets the variance grow with the mean.
+                shift = half_width / stderr * lean / 2
+                centre, half_width = mean + shift * half_width, math.hypot(1, shift) * half_width
             elif average.samples == 1 or effective < MIN_EFFECTIVE_SAMPLES:
                 warnings += (_FEW,)
             row = Row(
@@ -39,7 +60,7 @@ def _cells(question: Question, average: Average, wrt: str | None) -> Iterator[tu
                 time=time,
                 estimate=mean,
                 stderr=stderr,
-                ci=(mean - half_width, mean + half_width),
+                ci=(centre - half_width, centre + half_width),
                 samples=average.samples,
                 warnings=warnings,
             )

@@ -30,7 +30,7 @@ class View:
 
     preposition: ClassVar[str] = "at"
     """Comes before a row's time, in titles."""
-    details: ClassVar[tuple[str, ...]] = ("sd", "bias", "gain", "states")
+    details: ClassVar[tuple[str, ...]] = ("sd", "bias", "step_bias", "gain", "states")
     """One method's table shows each of these that all its rows have."""
     cells: ClassVar[Mapping[str, Cell]] = {}
     """Further columns, each a function from a row to text."""

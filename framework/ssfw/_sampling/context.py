@@ -122,7 +122,11 @@ class Context:
         """Average several jobs within `share` of the time left. Each has its own tolerance."""
         checkpoint = self._environment.checkpoint if all(job.saved for job in jobs) else None
         course = partial(
-            Course, saving=bool(checkpoint), width=self._width, waived=self._environment.waived
+            Course,
+            saving=bool(checkpoint),
+            width=self._width,
+            waived=self._environment.waived,
+            patient=not checkpoint or checkpoint.version > 1,
         )
         courses = [course(job, self.budget, self._origin()) for job in jobs[:1]]
         courses += [course(job, self.budget, self._origin(), leader=courses[0]) for job in jobs[1:]]

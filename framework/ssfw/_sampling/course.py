@@ -14,7 +14,7 @@ import numpy as np
 from ssfw._engine.batch import Batch, Stop, Tally
 from ssfw._engine.paths import Array
 from ssfw._errors import EventLimitError, RunError
-from ssfw._sampling.budget import Budget
+from ssfw._sampling.budget import DEFAULT_SAMPLES, Budget
 from ssfw._sampling.jobs import Job, Totals, total
 from ssfw._sampling.moments import Average
 from ssfw._sampling.stopping import samples_needed, worst_elasticity
@@ -23,6 +23,7 @@ _PILOT_BATCHES = 8
 _BATCH_EVENTS = 2**23
 _FIRST_BATCH_EVENTS = 2**22
 _BATCH_NUMBERS = 2**19
+_CHEAP_EVENTS = 2**24
 _FULL_WIDTHS = 4  # side-by-side paths are fastest in this many times their least number
 
 
@@ -32,6 +33,7 @@ class Course:
     If a path of the first batch is long, and the job allows it, the course starts again with
     small batches. That is judged by events and not by the clock, so a seed fixes the result.
     A course with a `leader` waits for that one's verdict, and makes no trial of its own.
+    A `patient` one draws cheap paths beyond the tolerance, as a rare one may carry the mean.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class Course:
         width: int = 1,
         waived: Container[str] = (),
         leader: Course | None = None,
+        patient: bool = True,
     ) -> None:
         if job.grain >= Job.grain:  # a finer grain is of replicates, each of many paths
             job = replace(job, grain=job.grain * -(-width // job.grain))
@@ -60,6 +63,7 @@ class Course:
         self.budget = replace(budget, atol=budget.atol and budget.atol / job.unit)
         self._origin, self._waived = origin, waived
         self._issued = 0
+        self._patient = patient and job.grain >= Job.grain and bool(budget.rtol or budget.atol)
         self._grain = job.grain
         self._smallest = min(max(job.smallest_batch or job.grain, width), job.grain)
         self._width, self._leader = width, leader
@@ -184,7 +188,9 @@ class Course:
             average = self.totals.average()
             self._uncertainty = worst_elasticity(average, self.job) ** 2 * count
             if self.budget.has_tolerance:
-                needed = min(needed, samples_needed(average, self.budget, self.job, self._waived))
+                wanted = samples_needed(average, self.budget, self.job, self._waived)
+                cheap = min(DEFAULT_SAMPLES, _CHEAP_EVENTS * count / max(self.totals.events, 1))
+                needed = min(needed, max(wanted, cheap * self._patient))
         self.fraction = count / needed
         if self.fraction >= 1:
             self._finish()

@@ -40,7 +40,7 @@ class Settling:
 
 
 @dataclass(frozen=True)
-class _Round:
+class Round:
     """The relevant variables, and the rates of their events, each as [item, time, path]."""
 
     horizon: float
@@ -98,7 +98,7 @@ class _Round:
         return math.inf
 
 
-def find_relaxation(question: Question, simulator: Method, context: Context) -> Settling:
+def settle(question: Question, simulator: Method, context: Context) -> tuple[Settling, Round]:
     """Run ever longer ensembles, until one is many relaxation times long and has no trend."""
     last, settled, horizons = None, None, []
     for last in _rounds(question, simulator, context):
@@ -106,7 +106,7 @@ def find_relaxation(question: Question, simulator: Method, context: Context) -> 
         if last.stopped()[-1] == 1:
             end = max(int(last.stopped().argmax()), 1) * last.horizon / _INTERVALS
             # The last of many exponential times comes after about log(count) means.
-            return Settling(end / math.log(PATHS), end, _absorbed(1.0, end))
+            return Settling(end / math.log(PATHS), end, _absorbed(1.0, end)), last
         time, arrival = last.relaxation_time(), last.arrival()
         if last.horizon < max(_SETTLED_AFTER * time, 2 * arrival) or last.drifting():
             settled = None
@@ -117,13 +117,14 @@ def find_relaxation(question: Question, simulator: Method, context: Context) -> 
                 time or last.horizon / _SETTLED_AFTER, arrival, rate=last.path_events / last.horizon
             )
         if not last.unseen():
-            return settled
+            return settled, last
     if last is None:
         raise RunError("the time limit ended the pilot for --steady-state; raise --max-seconds")
     if settled:
         rare = f"{quote(last.unseen()[0])} hardly fired in a pilot to time {last.horizon:.3g}"
-        return Settling(settled.time, settled.arrival, f"{rare}, and may hide a slower relaxation")
-    return Settling(horizons[-3:][0] / _SETTLED_AFTER, 0.0, _unsettled(last))
+        warning = f"{rare}, and may hide a slower relaxation"
+        return Settling(settled.time, settled.arrival, warning), last
+    return Settling(horizons[-3:][0] / _SETTLED_AFTER, 0.0, _unsettled(last)), last
 
 
 def _absorbed(share: float, time: float) -> str:
@@ -133,7 +134,7 @@ def _absorbed(share: float, time: float) -> str:
     )
 
 
-def _unsettled(last: _Round) -> str:
+def _unsettled(last: Round) -> str:
     drifting = last.drifting()
     cause = f"{drifting[0]} still drifts" if drifting else "paths still remember their past"
     message = f"there may be no steady state: by time {last.horizon:.3g} in a pilot, {cause}"
@@ -142,7 +143,7 @@ def _unsettled(last: _Round) -> str:
     return message
 
 
-def _rounds(question: Question, simulator: Method, context: Context) -> Iterator[_Round]:
+def _rounds(question: Question, simulator: Method, context: Context) -> Iterator[Round]:
     model, names = question.model, question.relevant_variables()
     rates = model.event_rates(names)
     outputs = [*model.symbols(names), *rates.values()] or [0]
@@ -175,7 +176,7 @@ def _rounds(question: Question, simulator: Method, context: Context) -> Iterator
             return
         states, event_rates = values[: len(names)], values[len(names) :][: len(rates)]
         path_events = (context.events - before) / PATHS
-        yield _Round(horizon, names, states, list(rates), event_rates, path_events)
+        yield Round(horizon, names, states, list(rates), event_rates, path_events)
         if path_events * _GROWTH > MAX_PATH_EVENTS:
             return
         horizon *= _GROWTH

@@ -12,6 +12,7 @@ from ssfw import sdk
 
 # A forward difference has a bias of first order, so it gets a smaller step.
 RELATIVE_STEPS = {"centred": 0.05, "forward": 0.01}
+_NARROWER = 1 / math.sqrt(19)  # irrational, so that no period fits both steps
 _SCHEMES = {1: "forward", 2: "centred"}
 _COMPARISONS = ("less", "less_equal", "equal", "not_equal")
 _STAIRCASE = (
@@ -117,4 +118,17 @@ def rescaled(model: ssfw.Model, difference: Difference) -> Difference | None:
         if ratio < 1 or step <= abs(value) or value == 0:
             with suppress(ssfw.InputError):
                 return plan(model, difference.name, {"step": step, "scheme": difference.scheme})
+    return None
+
+
+def narrowed(
+    model: ssfw.Model, difference: Difference, factor: float = _NARROWER
+) -> Difference | None:
+    """A smaller step, unless the parameter must move by whole counts."""
+    if _count_unit(model, difference.name):
+        return None
+    with suppress(ssfw.InputError):
+        return plan(
+            model, difference.name, {"step": factor * difference.step, "scheme": difference.scheme}
+        )
     return None

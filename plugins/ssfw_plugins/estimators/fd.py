@@ -1,7 +1,8 @@
 """Finite differences: the mean of (f(X at high) - f(X at low)) / (high - low) over pairs.
 
 The bias is of order step^2 if centred and step if forward. A few more pairs at another step
-give an estimate of it, by Richardson's rule.
+give an estimate of it, by Richardson's rule. Others at a far smaller step show a mean that
+oscillates within the step. Where either shows a bias, a step that the user did not give shrinks.
 """
 
 from __future__ import annotations
@@ -14,16 +15,18 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins.citations import ANDERSON_2012
 from ssfw_plugins.estimators._bias import with_bias
-from ssfw_plugins.estimators._differences import Difference, plan, rescaled
+from ssfw_plugins.estimators._differences import Difference, narrowed, plan, rescaled
 from ssfw_plugins.estimators._ratios import EVERY_MODE
 
 _CHECK_SHARE = 1 / 8
 _CHECK_STREAM = 2
+_FAR_OFF = 4  # standard errors
+_MOST_ROUNDS, _MOST_SHRINKAGE = 3, 0.15
+_REMEDY = "take a smaller step, by fd:step=H"
+Jobs = Callable[[Difference, int | None], "sdk.Job"]
 
 
-def _jobs(
-    question: sdk.Question, coupling: sdk.Method
-) -> Callable[[Difference, int | None], sdk.Job]:
+def _jobs(question: sdk.Question, coupling: sdk.Method) -> Jobs:
     measure, parameters = sdk.Measure(question), question.model.parameters
     pairs = coupling.build(measure.request([*map(measure.of, question.observables.values())]))
 
@@ -66,49 +69,103 @@ def _compared(row: ssfw.Row, other: ssfw.Row) -> ssfw.Row:
     order = 2 if row.options["scheme"] == "centred" else 1
     gain = (other.options["step"] / row.options["step"]) ** order - 1
     stderr = math.hypot(row.stderr, other.stderr) / abs(gain)
-    return with_bias(
-        row, (other.estimate - row.estimate) / gain, stderr, "take a smaller step, by fd:step=H"
+    return with_bias(row, (other.estimate - row.estimate) / gain, stderr, _REMEDY)
+
+
+def _check_samples(samples: int, share: float) -> int:
+    return max(int(samples * share), min(samples // 4, 32), 2)
+
+
+def _against_smaller(row: ssfw.Row, smaller: ssfw.Row) -> ssfw.Row:
+    """Its pairs are noisy, so they overrule the wider step's only where they are far off."""
+    gap, stderr = row.estimate - smaller.estimate, math.hypot(row.stderr, smaller.stderr)
+    if smaller.stderr == 0 or not set(smaller.warnings) <= set(row.warnings):
+        return row
+    if not abs(gap) > _FAR_OFF * stderr or abs(gap) < 2 * abs(row.details.get("bias", 0.0)):
+        return row
+    return with_bias(replace(row, warnings=_without_bias(row)), gap, stderr, _REMEDY)
+
+
+def _without_bias(row: ssfw.Row) -> tuple[str, ...]:
+    return tuple(text for text in row.warnings if not text.endswith(_REMEDY))
+
+
+def _round(
+    question: sdk.Question, context: sdk.Context, job: Jobs, differences: list[Difference]
+) -> dict[Difference, list[ssfw.Row] | ssfw.RunError]:
+    """The rows at these steps, each with its bias."""
+    model, checking = question.model, context.options["check_bias"]
+    wider, smaller = (
+        (rescaled, _CHECK_SHARE, _compared),
+        (narrowed, _CHECK_SHARE / 2, _against_smaller),
     )
+    comparisons = (wider, smaller)[: checking * (1 if question.edition == 1 else 2)]
+    outcomes = context.average_each(
+        [job(each, None) for each in differences], 1 - sum(share for _, share, _ in comparisons)
+    )
+    found = {
+        each: outcome if isinstance(outcome, ssfw.RunError) else [*_rows(question, each, outcome)]
+        for each, outcome in zip(differences, outcomes, strict=True)
+    }
+    checks = [
+        (rows, other, compare, job(other, _check_samples(rows[0].samples, share)))
+        for move, share, compare in comparisons
+        for each, rows in found.items()
+        if isinstance(rows, list) and rows[0].samples and (other := move(model, each))
+    ]
+    averages = context.average_each([each for *_, each in checks]) if checks else []
+    for (rows, other, compare, _), average in zip(checks, averages, strict=True):
+        if isinstance(average, sdk.Average):
+            rows[:] = map(compare, rows, _rows(question, other, average))
+    return found
 
 
-def _check_samples(samples: int) -> int:
-    return max(int(samples * _CHECK_SHARE), min(samples // 4, 32), 2)
+def _shrinkage(rows: list[ssfw.Row] | ssfw.RunError) -> float:
+    """The factor on the step that would bring the worst bias well inside the error."""
+    biased = (
+        []
+        if isinstance(rows, ssfw.RunError)
+        else [r for r in rows if r.warnings != _without_bias(r)]
+    )
+    order = 2 if biased and biased[0].options["scheme"] == "centred" else 1
+    ratios = [(row.stderr / abs(row.details["bias"]) / 3) ** (1 / order) for row in biased]
+    return min(max(min(ratios), _MOST_SHRINKAGE), 0.5) if ratios else 1.0
 
 
 def run(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssfw.Skip]:
-    differences = []
+    options, differences = context.options, []
     for name in question.wrt:
         try:
-            differences.append(plan(question.model, name, context.options))
+            differences.append(plan(question.model, name, options))
         except ssfw.InputError as reason:
             yield ssfw.Skip(wrt=name, reason=str(reason))
     if not differences:
         return
-    job, checking = _jobs(question, context.options["coupling"]), context.options["check_bias"]
-    outcomes = context.average_each(
-        [job(each, None) for each in differences], share=1 - _CHECK_SHARE * checking
-    )
-    failures = [outcome for outcome in outcomes if isinstance(outcome, ssfw.RunError)]
-    if len(failures) == len(outcomes):
+    job = _jobs(question, options["coupling"])
+    found = _round(question, context, job, differences)
+    failures = [each for each in found.values() if isinstance(each, ssfw.RunError)]
+    if len(failures) == len(found):
         raise failures[0]
-    checks = {
-        other: job(other, _check_samples(outcome.samples))
-        for difference, outcome in zip(differences, outcomes, strict=True)
-        if checking and isinstance(outcome, sdk.Average) and outcome.samples
-        if (other := rescaled(question.model, difference))
-    }
-    others = {
-        row.target: row
-        for other, outcome in zip(checks, context.average_each([*checks.values()]), strict=True)
-        if isinstance(outcome, sdk.Average)
-        for row in _rows(question, other, outcome)
-    }
-    for difference, outcome in zip(differences, outcomes, strict=True):
-        if isinstance(outcome, ssfw.RunError):
-            yield ssfw.Skip(wrt=difference.name, reason=str(outcome))
-            continue
-        for row in _rows(question, difference, outcome):
-            yield _compared(row, others[row.target]) if row.target in others else row
+    best = {each.name: rows for each, rows in found.items()}
+    free = not (options["step"] or options["relative_step"]) and question.edition > 1
+    first_seconds = context.seconds
+    for _ in range(_MOST_ROUNDS * free):
+        smaller = [
+            other
+            for each, rows in found.items()
+            if (factor := _shrinkage(rows)) < 1
+            and (other := narrowed(question.model, each, factor))
+        ]
+        if not smaller or context.interrupted or context.seconds_left < first_seconds:
+            break
+        found = _round(question, context, job, smaller)
+        best |= {
+            d.name: rows for d, rows in found.items() if isinstance(rows, list) and rows[0].samples
+        }
+    for name, rows in best.items():
+        yield from (
+            [ssfw.Skip(wrt=name, reason=str(rows))] if isinstance(rows, ssfw.RunError) else rows
+        )
 
 
 def declines(question: sdk.Question, options: sdk.Options) -> str | None:
@@ -143,10 +200,10 @@ def ssfw_estimator() -> sdk.Estimator:
                 "relative_step",
                 float,
                 None,
-                "The step as a share of the parameter: 0.05 if centred, 0.01 if forward",
+                "The step as a share of the parameter: at most 0.05 if centred, 0.01 if forward",
                 positive=True,
             ),
-            sdk.Option("check_bias", bool, True, "Estimate the bias, with an eighth more pairs"),
+            sdk.Option("check_bias", bool, True, "Estimate the bias, with a fifth more pairs"),
         ),
         tasks=("sensitivity",),
         modes=EVERY_MODE,

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.importance._kernel_form import in_kernel_form
-from ssfw_plugins.importance.distance import is_logical
+from ssfw_plugins.importance._kernel_form import from_expression, in_kernel_form
+from ssfw_plugins.importance.distance import without_units
 
 
 def _is_queue_like(model: ssfw.Model) -> bool:
@@ -16,7 +16,7 @@ def _is_queue_like(model: ssfw.Model) -> bool:
         return True
     counts = model.symbols(model.variables)
     factors = (f for channel in model.channels for f in channel.law.as_ordered_factors())
-    return all(is_logical(factor) or not factor.has(*counts) for factor in factors)
+    return all(sdk.is_condition(factor) or not factor.has(*counts) for factor in factors)
 
 
 def build(question: sdk.Question, options: sdk.Options) -> sdk.TabledFunction:
@@ -27,7 +27,10 @@ def build(question: sdk.Question, options: sdk.Options) -> sdk.TabledFunction:
     for name in names:
         with suppress(ssfw.Declined):
             return in_kernel_form(sdk.resolve("importance", name, question), question)
-    return in_kernel_form(sdk.resolve("importance", "distance", question), question)
+    if question.edition == 1:
+        return in_kernel_form(sdk.resolve("importance", "distance", question), question)
+    assert isinstance(question, sdk.Entrance)
+    return from_expression("distance", question.model, without_units(question))
 
 
 @sdk.hookimpl

@@ -2,31 +2,56 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+
 from ssfw import sdk
 
 _ORDERINGS = ("less", "less_equal")
+Clause = Callable[["sdk.Expr", bool], "sdk.Expr"]
 
 
-def nearness(condition: sdk.Expr, *, wanted: bool = True) -> sdk.Expr:
-    """At most 0, and 0 where the condition has the `wanted` truth."""
+def nearness(
+    condition: sdk.Expr, clause: Clause = lambda gap, _: gap, *, wanted: bool = True
+) -> sdk.Expr:
+    """At most 0, and 0 where the condition has the `wanted` truth.
+
+    `clause` may adjust that of each comparison. It is told whether the comparison is strict.
+    """
     name, parts = type(condition).__name__, condition.args
-    if name in ("equal", "not_equal") and parts[1] == 0 and is_logical(parts[0]):
-        return nearness(parts[0], wanted=wanted == (name == "not_equal"))
-    if name in ("Mul", "maximum") and is_logical(condition):
-        each = [nearness(part, wanted=wanted) for part in parts]
+    if name in ("equal", "not_equal") and parts[1] == 0 and sdk.is_condition(parts[0]):
+        return nearness(parts[0], clause, wanted=wanted == (name == "not_equal"))
+    if name in ("Mul", "maximum") and sdk.is_condition(condition):
+        each = [nearness(part, clause, wanted=wanted) for part in parts]
         return sdk.apply("+" if (name == "Mul") == wanted else "max", *each)
     if name in _ORDERINGS:
-        return sdk.apply("min", 0, (parts[1] - parts[0]) * (1 if wanted else -1))
+        gap = (parts[1] - parts[0]) * (1 if wanted else -1)
+        return sdk.apply("min", 0, clause(gap, wanted == (name == "less")))
     if name == ("equal" if wanted else "not_equal"):
-        return -sdk.apply("abs", parts[1] - parts[0])
+        return clause(-sdk.apply("abs", parts[1] - parts[0]), False)
     return -sdk.apply("==" if wanted else "!=", condition, 0)
 
 
-def is_logical(expression: sdk.Expr) -> bool:
-    name = type(expression).__name__
-    if name in ("Mul", "maximum"):
-        return all(map(is_logical, expression.args))
-    return name in (*_ORDERINGS, "equal", "not_equal")
+def without_units(question: sdk.Entrance) -> sdk.Expr:
+    """As `nearness`, with each of several clauses measured by its own distance from the start."""
+    model, gaps = question.model, []
+    start = {model.symbol(name): value.arguments[0] for name, value in model.initial.items()}
+
+    def whole(gap: sdk.Expr, strict: bool) -> sdk.Expr:
+        """X > 29 is X >= 30 for a count."""
+        counts = all(model.is_count(each.name) for each in gap.free_symbols & start.keys())
+        steps = [abs(gap.diff(each)) for each in gap.free_symbols & start.keys()]
+        gaps.append(gap - 1 if strict and counts and all(each == 1 for each in steps) else gap)
+        return gaps[-1]
+
+    def scaled(gap: sdk.Expr, strict: bool) -> sdk.Expr:
+        (distance,) = model.evaluate(
+            [sdk.apply("abs", (gap := whole(gap, strict)).xreplace(start))]
+        )
+        return gap / sdk.number(distance) if 0 < distance < math.inf else gap
+
+    plain = nearness(question.reach, whole)
+    return nearness(question.reach, scaled) if len(gaps) > 1 else plain
 
 
 def build(question: sdk.Question, options: sdk.Options) -> sdk.Expr:

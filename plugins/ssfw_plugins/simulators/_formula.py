@@ -5,31 +5,52 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import ssfw
 from ssfw import sdk
-from ssfw.kernel import Floats, Words, fabs, floor, generated, inf, inlined, nan, per_model, select
+from ssfw.kernel import (
+    Floats,
+    Words,
+    fabs,
+    floor,
+    generated,
+    inf,
+    inlined,
+    nan,
+    per_model,
+    select,
+    sqrt,
+)
 
 VARIABLES: int = per_model()
 TIME_STEP: float = per_model()
+DIVISIBLE: bool = per_model()
+"""Whether a part of a step has a meaning."""
 _EARLY = 1.0 - 2.0**-50  # 300 steps of 0.01 would otherwise round to more than 3
+_SLACK = 1e-4  # of a step; times that are nearer count as one
 
 
 @generated
-def update_variables(x: Floats, p: Floats, rng: Words, now: float) -> None:
+def update_variables(x: Floats, p: Floats, rng: Words, now: float, dt: float, root: float) -> None:
     """Take the step's draws, and give all the variables their new values at once."""
 
 
 @inlined
 def step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
-    if TIME_STEP == 1.0:
+    if TIME_STEP == 1.0 and not DIVISIBLE:
         later = now + 1.0
     else:
-        later = floor(now * (1.0 / TIME_STEP) + 1.5) * (TIME_STEP * _EARLY)
+        later = floor(now * (1.0 / TIME_STEP) + (1.0 + _SLACK)) * (TIME_STEP * _EARLY)
+    if DIVISIBLE and now + _SLACK * TIME_STEP < limit < later:
+        later = limit
     if later > limit:
         return later
 
-    update_variables(x, p, rng, now)
+    dt, root = TIME_STEP, sqrt(TIME_STEP)
+    if DIVISIBLE and later - now < (1.0 - _SLACK) * TIME_STEP:
+        dt, root = later - now, sqrt(later - now)
+    update_variables(x, p, rng, now, dt, root)
     for variable in range(VARIABLES):
         later = select(fabs(x[variable]) < inf, later, nan)
     return later
@@ -38,10 +59,15 @@ def step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
 def formula_stepper(
     model: ssfw.Model, code: sdk.StepCode, draws: list[str], update: Mapping[str, sdk.Expr]
 ) -> sdk.Stepper:
-    """`draws` are the statements that come before the update."""
+    """`draws` are the statements that come before the update.
+
+    A diffusion's step can end early. Its length is `sdk.DT`, and the draws can use its `root`.
+    """
+    code.bind(sdk.DT, "dt")
+    divisible = isinstance(model, ssfw.DiffusionModel)
     values = {model.variables.index(name): code.value(value) for name, value in update.items()}
     code.define(
-        "update_variables(x, p, rng, now)",
+        "update_variables(x, p, rng, now, dt, root)",
         [
             *draws,
             *code.take_lines(),
@@ -49,4 +75,5 @@ def formula_stepper(
             *(f"x[{index}] = new{index}" for index in values),
         ],
     )
-    return code.assemble(step, TIME_STEP=model.step)
+    stepper = code.assemble(step, TIME_STEP=model.step, DIVISIBLE=divisible)
+    return replace(stepper, landing=_SLACK * (model.step or 0.0) * divisible)

@@ -12,14 +12,14 @@ def stepper(model: ssfw.DiffusionModel, options: sdk.Options) -> sdk.Stepper:
 
     from ssfw_plugins.simulators._formula import formula_stepper
 
-    code, step = sdk.StepCode(model), sdk.number(model.step)
+    code = sdk.StepCode(model)
     motions = {motion: sympy.Dummy() for terms in model.noise.values() for motion in terms}
     for motion, symbol in motions.items():
         code.bind(symbol, f"motion{motion}")
-    draws = [f"motion{motion} = {model.step**0.5!r} * normal(rng)" for motion in motions]
+    draws = [f"motion{motion} = root * normal(rng)" for motion in motions]
     update = {
         name: model.symbol(name)
-        + drift * step
+        + drift * sdk.DT
         + sum(term * motions[k] for k, term in model.noise[name].items())
         for name, drift in model.drift.items()
     }

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ssfw import sdk
-from ssfw_plugins.statespace.space import Network, Space, TooLarge
+from ssfw_plugins.statespace.space import Indices, Network, Space, TooLarge
 
 Outcome = TypeVar("Outcome")
 MAX_WIDTH = 800
@@ -37,12 +37,13 @@ def grow(
     max_states: int,
     deadline: Deadline,
     max_width: int = MAX_WIDTH,
+    box: Indices | None = None,
 ) -> Outcome:
     """`solve` returns its outcome, and how much leaks through each face.
 
     At a limit, the last outcome is returned if its leak is small; it reports its own error.
     """
-    box = network.first_box()
+    box = network.first_box() if box is None else box
     usable: list[Outcome] = []
     while True:
         try:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -103,6 +104,18 @@ class Network:
         """As [lower or upper, species]: a little more than the initial states."""
         ends = np.array([[values[0], values[-1]] for values, _ in self._starts], np.int64)
         return np.asarray(np.maximum(ends.reshape(-1, 2) + np.array([-4, 4]), 0).T)
+
+    @cached_property
+    def wells(self) -> sdk.Array:
+        """As [well, species]: the stable states of its drift, if it has several."""
+        found = sdk.stable_states(self.model, self.species)
+        rows = [[state.get(name, 0) for name in self.species] for state in found]
+        return np.reshape(rows, (len(found), len(self.species)))
+
+    def long_run_box(self) -> Indices:
+        """It also holds each well, which too little probability might leak toward."""
+        corners = np.vstack([self.first_box(), self.wells]).astype(np.int64)
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
 
     def evaluate(
         self, expressions: Sequence[sdk.Expr], states: sdk.Array, time: float = 0.0

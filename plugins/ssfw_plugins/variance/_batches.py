@@ -6,7 +6,7 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.variance._spectral import geyer
+from ssfw_plugins.variance._spectral import SHORT_MEMORY, checked, geyer
 
 _LEAST_BATCHES = 8
 
@@ -42,18 +42,22 @@ def _overlapping(chains: list[sdk.Array], length: int) -> tuple[float, float]:
     return value, (draws / length - 1) * (1.5 if length > 3 else 1)
 
 
+def _checked(chains: list[sdk.Array], value: float, degrees: float, **options: int) -> sdk.Spread:
+    return checked(sdk.Spread(value, degrees, options), chains, 1, SHORT_MEMORY)
+
+
 def batch_means(
     chains: list[sdk.Array], size: int, question: sdk.Series, options: sdk.Options
 ) -> sdk.Spread:
     length = _length(chains, options)
-    return sdk.Spread(*_apart(chains, length, 0), {"batch_size": length * size})
+    return _checked(chains, *_apart(chains, length, 0), batch_size=length * size)
 
 
 def overlapping(
     chains: list[sdk.Array], size: int, question: sdk.Series, options: sdk.Options
 ) -> sdk.Spread:
     length = _length(chains, options)
-    return sdk.Spread(*_overlapping(chains, length), {"batch_size": length * size})
+    return _checked(chains, *_overlapping(chains, length), batch_size=length * size)
 
 
 def spaced(
@@ -61,9 +65,7 @@ def spaced(
 ) -> sdk.Spread:
     length = _length(chains, options)
     gap = options["gap"] or length // 8
-    return sdk.Spread(
-        *_apart(chains, length, gap), {"batch_size": length * size, "gap": gap * size}
-    )
+    return _checked(chains, *_apart(chains, length, gap), batch_size=length * size, gap=gap * size)
 
 
 def lugsail(
@@ -71,4 +73,4 @@ def lugsail(
 ) -> sdk.Spread:
     length = _length(chains, options, least=3)
     (long, degrees), (short, _) = (_overlapping(chains, n) for n in (length, max(length // 3, 1)))
-    return sdk.Spread(2 * long - short, degrees / 3, {"batch_size": length * size})
+    return _checked(chains, 2 * long - short, degrees / 3, batch_size=length * size)

@@ -18,6 +18,7 @@ from ssfw_plugins.statespace.stationary import Stationary
 from ssfw_plugins.statespace.transient import factorise
 
 _NODES = 2001
+_SLOW_MESH, _MOST_MESH_ERROR = 3, 0.01
 _TILTS = 24
 _SHOWN = 200
 
@@ -35,7 +36,8 @@ def _solutions(model: ssfw.Model, question: sdk.Series, seconds: float) -> list[
         return solved, solved.leaks()
 
     network = Network(model, question.relevant_variables())
-    return [grow(network, leaks, tolerance=1e-14, max_states=200_000, deadline=Deadline(seconds))]
+    limits: dict[str, Any] = {"tolerance": 1e-14, "max_states": 200_000}
+    return [grow(network, leaks, deadline=Deadline(seconds), box=network.long_run_box(), **limits)]
 
 
 def _by_poisson(solved: Stationary, values: sdk.Array, discrete: bool) -> tuple[float, sdk.Array]:
@@ -56,11 +58,8 @@ def rows(question: sdk.Series, context: sdk.Context) -> Iterator[ssfw.Row]:
         if not np.isfinite(values).all():
             raise ssfw.Declined(f"the quantity {sdk.quote(name)} is not finite in every state")
         value, solution = _by_poisson(solved, values, discrete)
-        error = sum(
-            abs(value - _by_poisson(c, c.space.evaluate([quantity])[0], discrete)[0])
-            for c in coarser
-        )
         mean = float(solved.law @ values)
+        error = sum(_mesh_error(each, quantity, mean, value) for each in coarser)
         details: dict[str, Any] = {
             "mean": mean,
             "mcse": 0.0,
@@ -73,7 +72,7 @@ def rows(question: sdk.Series, context: sdk.Context) -> Iterator[ssfw.Row]:
             scale = math.sqrt(solved.law @ solution**2)
             tilted, curves = _by_tilting(solved, values, scale, discrete)
             value, error, details = tilted, error + 1e-5 * tilted, details | curves
-        error += 1e-9 * value
+        error += (1e-9 + solved.rounding) * value
         time = question.times[0] if question.times else None
         yield ssfw.Row(
             quantity=name,
@@ -82,7 +81,22 @@ def rows(question: sdk.Series, context: sdk.Context) -> Iterator[ssfw.Row]:
             stderr=0.0,
             ci=(value - error, value + error),
             details=details,
+            warnings=tuple(solved.warnings()),
         )
+
+
+def _mesh_error(coarser: Stationary, quantity: sdk.Expr, mean: float, value: float) -> float:
+    """A few times the change from the coarser mesh, as near a boundary it converges slowly."""
+    (values,) = coarser.space.evaluate([quantity])
+    moved = _SLOW_MESH * abs(coarser.law @ values - mean)
+    error = _SLOW_MESH * abs(_by_poisson(coarser, values, discrete=False)[0] - value)
+    spread = math.sqrt(coarser.law @ (values - mean) ** 2)
+    if error > _MOST_MESH_ERROR * value or moved > _MOST_MESH_ERROR * spread + 1e-9 * abs(mean):
+        raise ssfw.Declined(
+            "its mesh does not resolve the stationary density, which may be singular at a "
+            "boundary or have a heavy tail; use a sampling method"
+        )
+    return error
 
 
 def _profile(solved: Stationary, solution: sdk.Array) -> list[list[float]]:

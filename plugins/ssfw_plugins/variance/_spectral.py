@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from ssfw import sdk
+from ssfw_plugins.variance._autoregression import autoregression
 
 _FIRST_LAGS = 1024
+SHORT_MEMORY = "its window is much longer than the correlation lasts"
 _CLEAR = 4.0  # standard errors
 _WINDOWS: dict[str, tuple[int, Callable[[sdk.Array], Any]]] = {
     "truncated": (1, lambda u: np.ones_like(u)),
@@ -61,7 +63,8 @@ def initial_sequence(chains: list[sdk.Array], *_: object) -> sdk.Spread:
     # Under negative correlation the sum is a small difference of large terms, so take it out.
     slope = slope if slope < -0.05 else 0.0
     found = geyer([c[1:] - slope * c[:-1] for c in chains] if slope else chains)
-    return sdk.Spread(found.value / (1 - slope) ** 2, found.degrees, {"lags": found.lags})
+    spread = sdk.Spread(found.value / (1 - slope) ** 2, found.degrees, {"lags": found.lags})
+    return checked(spread, chains, 1, "the chain is reversible, with no faint slow part")
 
 
 def covariance(
@@ -74,7 +77,8 @@ def covariance(
     covariances = sdk.autocovariances(chains, lags + 1)
     weights = shape(np.arange(lags + 1) / (lags + 1))
     degrees = found.draws / (2 * weights @ weights - 1)
-    return sdk.Spread(2 * weights @ covariances - covariances[0], degrees, {"lags": lags})
+    spread = sdk.Spread(2 * weights @ covariances - covariances[0], degrees, {"lags": lags})
+    return checked(spread, chains, 1, SHORT_MEMORY)
 
 
 def naive(chains: list[sdk.Array], *_: object) -> sdk.Spread:
@@ -99,14 +103,14 @@ def exponential(
 
 def checked(spread: sdk.Spread, chains: list[sdk.Array], size: int, assumption: str) -> sdk.Spread:
     """Warn if an estimate that assumes nothing, from blocks of `size` draws, clearly differs."""
-    free = initial_sequence(chains)
+    free = autoregression(chains)
     if not (spread.value > 0 and free.value > 0):
         return spread
     ratio = free.value * size / spread.value
     if abs(np.log(ratio)) < max(_CLEAR * np.sqrt(2 / free.degrees + 2 / spread.degrees), 0.1):
         return spread
     warning = (
-        f"it assumes that {assumption}, which seems false: initial-sequence "
+        f"it assumes that {assumption}, which seems false: autoregression "
         f"gives {ratio:.2g} times this variance"
     )
     return replace(spread, warnings=(*spread.warnings, warning))

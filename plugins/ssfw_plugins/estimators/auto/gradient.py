@@ -19,6 +19,7 @@ _MARGIN = 0.96  # of the tolerance, for a bias that the pilot could not see
 _LEAST_SHARE = 0.03
 _ENOUGH_SAMPLES = 16
 _FAR_WORSE = 4
+_SOLVER_ERROR, _FINE_ELASTICITY = 1e-3, 1e-5
 
 
 class Gradient:
@@ -102,7 +103,26 @@ class Gradient:
         names, share = self._open, 0.5 if self._samplers else 1.0
         question = replace(self._question, wrt=tuple(names))
         found = sdk.delegate(solver, question, self._context, share=share, watch=watch)
+        vague = {row.wrt for row in found.rows if self._samplers and self._is_vague(row)}
+        skipped = [ssfw.Skip(wrt=name, reason="its own error is too large") for name in vague]
+        rows = [row for row in found.rows if row.wrt not in vague]
+        found = replace(found, rows=rows, skipped=[*found.skipped, *skipped])
         self._take(solver, names, found, "it is cheaper than sampling")
+
+    def _is_vague(self, row: ssfw.Row) -> bool:
+        """Whether a solver's row misses the tolerance, or what sampling would reach with none."""
+        budget, error = self._context.budget, (row.ci[1] - row.ci[0]) / 2
+        wanted = _SOLVER_ERROR * abs(row.estimate)
+        if budget.rtol or budget.atol:
+            wanted = float(budget.tolerance(row.estimate))
+        # No sampler could tell a derivative from 0 more finely than this elasticity.
+        fine = budget.etol or (_FINE_ELASTICITY if budget.has_tolerance else _SOLVER_ERROR)
+        value = abs(self._question.model.parameters[str(row.wrt)])
+        level = abs(row.details.get("mean", 0.0))
+        negligible = (not budget.atol and 0 < value * error <= fine * level) or not (
+            level or row.estimate
+        )
+        return error > wanted and not negligible
 
     def _follow(self, race: Race) -> None:
         if (

@@ -19,6 +19,7 @@ from ssfw_plugins.statespace.stationary import Stationary
 
 _VECTOR_NUMBERS = 400_000  # in one vector of the Arnoldi basis
 _TAIL_SLOPE = 30  # about how much faster than its parameter a tail probability changes
+_SLOPE_ROOM = 100  # a derivative may leak this many times the tolerance
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class _Solution:
     errors: sdk.Array
     sds: sdk.Array
     warnings: tuple[str, ...] = ()
+    leaks: Any = 0.0
+    """Of the derivatives of the law, through each face."""
 
 
 def answer(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssfw.Skip]:
@@ -99,8 +102,14 @@ def _quantities(question: sdk.Question, space: Space, names: list[str], time: fl
     return values
 
 
-def _scales(question: sdk.Question, names: list[str]) -> sdk.Array:
-    return np.array([1.0, *(abs(question.model.parameters[name]) or 1.0 for name in names)])
+def _scales(question: sdk.Question, names: list[str], slopes: list[sdk.Array]) -> sdk.Array:
+    """A move in each parameter that changes the law: its value, or else one more firing."""
+    firings = [
+        question.times[-1] * np.nan_to_num(np.abs(s), posinf=0).max(initial=0) for s in slopes
+    ]
+    values = (abs(question.model.parameters[name]) for name in names)
+    scales = [max(v, 1 / n if n else 0) or 1.0 for v, n in zip(values, firings, strict=True)]
+    return np.array([1.0, *scales])
 
 
 def _sizes(values: sdk.Array) -> sdk.Array:
@@ -112,7 +121,7 @@ def _sizes(values: sdk.Array) -> sdk.Array:
 def _at_times(
     question: sdk.Question, network: Network, names: list[str], limits: dict[str, Any]
 ) -> _Solution:
-    def leaks(space: Space) -> tuple[Space, sdk.Array]:
+    def leaks(space: Space) -> tuple[Space | _Solution, sdk.Array]:
         def proceed(law: sdk.Array) -> bool:
             limits["deadline"].check()
             return bool(law[space.size :].sum() < 0.5)
@@ -122,18 +131,32 @@ def _at_times(
             generator, [], space.initial, question.times[-1:], proceed, limits["deadline"].charge
         )
         # Below the solver's own error, a leak cannot be told from none.
-        return space, np.maximum(laws[0, space.size :] - transient.TOLERANCE, 0)
+        lost = np.maximum(laws[0, space.size :] - transient.TOLERANCE, 0)
+        if lost.sum() > limits["tolerance"]:
+            return space, lost
+        # A parameter near 0 can send its derivative where the law itself does not go.
+        solution = _solve_on(space, question, names, limits["deadline"])
+        return solution, np.maximum(lost, solution.leaks / _SLOPE_ROOM - transient.TOLERANCE)
 
-    space = grow(network, leaks, **limits)
+    found = grow(network, leaks, **limits)
+    if isinstance(found, Space):
+        return _solve_on(found, question, names, limits["deadline"])
+    return found
+
+
+def _solve_on(
+    space: Space, question: sdk.Question, names: list[str], deadline: Deadline
+) -> _Solution:
     size = max(_VECTOR_NUMBERS // space.size - 1, 1)
     first, *others = (
-        _follow(question, space, names[start : start + size], limits["deadline"])
+        _follow(question, space, names[start : start + size], deadline)
         for start in range(0, len(names) or 1, size)
     )
     return replace(
         first,
         figures=np.concatenate([first.figures, *(part.figures[1:] for part in others)]),
         errors=np.concatenate([first.errors, *(part.errors[1:] for part in others)]),
+        leaks=np.max([part.leaks for part in (first, *others)], axis=0),
     )
 
 
@@ -144,7 +167,8 @@ def _follow(
         deadline.check()
         return True
 
-    scales, slopes = _scales(question, names)[:, None], [space.slopes(name) for name in names]
+    slopes = [space.slopes(name) for name in names]
+    scales, leaks = _scales(question, names, slopes)[:, None], np.zeros(space.faces)
     defined = np.array([[True], *([np.isfinite(each).all()] for each in slopes)])
     generators = [
         space.generator(np.nan_to_num(each, posinf=0, neginf=0) * scale)
@@ -165,6 +189,7 @@ def _follow(
     for time, (laws, integrals) in zip(question.times, course, strict=True):
         if values is None or timed:
             values = _quantities(question, space, names, time)
+        leaks = np.maximum(leaks, np.abs(laws[:, space.size :]).max(axis=0))
         lost = np.abs(laws[:, space.size :]).sum(axis=1, keepdims=True) + transient.TOLERANCE
         # Over very long times, rounding shows as probability that is not conserved.
         lost += np.abs(laws.sum(axis=1, keepdims=True) - np.eye(len(laws), 1))
@@ -176,36 +201,38 @@ def _follow(
         figure[1:] += values[1:] @ laws[0]
         figures.append(figure)
         sds.append(np.sqrt(np.maximum(np.square(values[0] - figure[0, :, None]) @ laws[0], 0)))
-    return _Solution(space, np.stack(figures, -1), np.stack(errors, -1), np.stack(sds, -1))
+    return _Solution(
+        space, np.stack(figures, -1), np.stack(errors, -1), np.stack(sds, -1), (), leaks
+    )
 
 
 def _at_steady_state(
     question: sdk.Question, network: Network, names: list[str], limits: dict[str, Any]
 ) -> _Solution:
-    def leaks(space: Space) -> tuple[Stationary, sdk.Array]:
+    def leaks(space: Space) -> tuple[tuple[Stationary, list[float]], sdk.Array]:
         solved = Stationary(space)
-        return solved, solved.leaks()
+        lost = solved.leaks()
+        worst, errors = lost, [lost.sum() + solved.rounding + 1e-12]
+        for name in names if lost.sum() < max(1e-3, 2 * limits["tolerance"]) else ():
+            slopes = np.nan_to_num(space.slopes(name), posinf=0, neginf=0)
+            own, scale = solved.slope_leaks(slopes, question.model.parameters[name])
+            worst = np.maximum(worst, own / _SLOPE_ROOM)
+            errors.append(max(own.sum(), _TAIL_SLOPE * errors[0]) / scale)
+        return (solved, errors), worst
 
     try:
-        solved = grow(network, leaks, **limits)
+        solved, lost = grow(network, leaks, box=network.long_run_box(), **limits)
     except TooLarge as reason:
         raise TooLarge(f"{reason}, or there is no steady state") from None
     space = solved.space
     values = _quantities(question, space, names, 0.0)
-    figures = values @ solved.law
+    figures, errors = values @ solved.law, np.outer(lost, _sizes(values[0]))
     potentials = [solved.potentials(each) for each in values[0]]
     for row, name in enumerate(names, 1):
         slopes = space.slopes(name)
         with np.errstate(all="ignore"):
-            figures[row] += [solved.derivative(each, slopes) for each in potentials]
-    lost = solved.leaks().sum() * np.array([1.0, *[_TAIL_SLOPE] * len(names)]) + 1e-12
-    errors = (lost / _scales(question, names))[:, None] * _sizes(values[0])
-    warnings = []
-    if space.size > 1 and solved.recurrent.sum() == solved.closed_classes:
-        warnings.append("the process is absorbed, so the long run is where paths end")
-    if solved.closed_classes > 1:
-        warnings.append(
-            f"paths end in one of {solved.closed_classes} closed classes of states, "
-            "so the limit depends on the start"
-        )
-    return _Solution(space, figures[..., None], errors[..., None], np.array(math.nan), (*warnings,))
+            slope, rounding = np.transpose([solved.derivative(each, slopes) for each in potentials])
+        figures[row] += slope
+        errors[row] += rounding
+    warnings = tuple(solved.warnings())
+    return _Solution(space, figures[..., None], errors[..., None], np.array(math.nan), warnings)

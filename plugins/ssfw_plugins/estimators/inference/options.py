@@ -8,7 +8,7 @@ MAX_CHAINS = 256
 COMMON = (
     sdk.Option("chains", int, 4, "Independent chains", positive=True),
     sdk.Option("warm_up", int, 1000, "The iterations in which each chain adapts", positive=True),
-    sdk.Option("variance", "variance", "initial-sequence", "What gives the errors and sizes"),
+    sdk.Option("variance", "variance", None, "What gives the errors and sizes"),
 )
 
 

@@ -13,6 +13,7 @@ _RESAMPLES = 2000
 _MAX_RESAMPLED = 2000
 _MAX_LOG_VARIANCE = 1.0
 _MAX_EXCESS = 6.0
+_HARMLESS = 0.5  # a variance of the logs at which the bootstrap still covers
 _FEW = 10
 
 
@@ -49,7 +50,7 @@ def doubts(logs: sdk.Array, ideal_variance: float) -> list[str]:
         found.append(f"{logs.size - alive.size} of {logs.size} replicates died out")
     if alive.size >= 8 and (variance := alive.var(ddof=1)) > 0:
         skew = ((alive - alive.mean()) ** 3).mean() / variance**1.5
-        if variance > _MAX_LOG_VARIANCE or variance > max(_MAX_EXCESS * ideal_variance, 0.15):
+        if variance > _MAX_LOG_VARIANCE or variance > max(_MAX_EXCESS * ideal_variance, _HARMLESS):
             found.append(
                 f"the log replicates have a variance of {variance:.2g}, where an ideal "
                 f"importance function would give {ideal_variance:.2g}"

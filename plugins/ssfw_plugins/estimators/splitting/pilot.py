@@ -45,6 +45,11 @@ class Pilot:
         return self.levels[-1:] == [math.inf]
 
     @property
+    def upper_bound(self) -> float:
+        """At 97.5%. The levels give none, as a rare path may pass them all at once."""
+        return min(3.7 / max(self.plain_misses, 1), 1.0)
+
+    @property
     def log_chance(self) -> float:
         return float(np.log(self.chances).sum())
 

@@ -29,9 +29,10 @@ def splitting(
 
     def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row]:
         from ssfw_plugins.estimators.splitting.replicates import estimate
+        from ssfw_plugins.estimators.splitting.shocks import with_shocks
 
         assert isinstance(question, sdk.Entrance)
-        return [estimate(question, context, design)]
+        return [with_shocks(question, context, lambda asked: estimate(asked, context, design))]
 
     importance = sdk.Option("importance", "importance", "auto", "How near a state is to the event")
     return sdk.Estimator(

@@ -25,6 +25,7 @@ _DEFAULT_VARIANCE = 0.1
 _VARIANCES = (0.005, 0.25)  # the range for one replicate's squared relative error
 _PATIENCE = 200  # a stage that waits for successes gives up at this many times its likely trials
 _SHOWN = 1000
+_ONLY_A_BOUND = "so there is only the upper bound that the pilot's plain paths give"
 
 
 @dataclass(frozen=True)
@@ -151,15 +152,17 @@ def estimate(
             pilot.thin()
         chosen = design(Setting(context, trials, pilot, _wanted_variance(context, pilot)))
         row = replace(_average(question, context, pilot, chosen), options=chosen.options)
+    if row.estimate and (law := sdk.heavy_tail(question.model, row.estimate)):
+        warning = (
+            f"{law} has a heavy tail, so one huge draw may be the likeliest way to the event. "
+            "Splitting cannot see that, and may be too low by orders of magnitude"
+        )
+        row = replace(row, warnings=(*row.warnings, warning))
     details = {**row.details, "importance": importance.name}
     return replace(row, options={**row.options, "importance": importance.name}, details=details)
 
 
 def _stuck(question: sdk.Entrance, pilot: Pilot, context: sdk.Context) -> ssfw.Row:
-    """The event is inside the last level that was reached, so that level's chance bounds it."""
-    margin = 3 * math.sqrt(sum(1 - chance for chance in pilot.chances) / 32)
-    bound = min(math.exp(pilot.log_chance + margin), 1.0)
-    bound = min(bound, 3.7 / max(pilot.plain_misses, 1))
     place = f"the importance {pilot.levels[-1]:.6g}" if pilot.levels else "the start"
     cause = (
         f"none of {pilot.tried:,} trials got further than {place}: the --reach set may be "
@@ -169,8 +172,8 @@ def _stuck(question: sdk.Entrance, pilot: Pilot, context: sdk.Context) -> ssfw.R
         cause = (
             f"{'Ctrl-C' if context.interrupted else 'the time limit'} ended the pilot at {place}"
         )
-    warning = f"no path reached the event, so there is only a rough upper bound; {cause}"
-    return question.row(0.0, math.nan, (0.0, max(bound, 5e-324)), warnings=(warning,))
+    warning = f"no path reached the event, {_ONLY_A_BOUND}; {cause}"
+    return question.row(0.0, math.nan, (0.0, pilot.upper_bound), warnings=(warning,))
 
 
 def _average(
@@ -196,8 +199,8 @@ def _average(
     average = context.average(job)
     values = np.array(kept[: average.samples])
     if values.size < 2 or not values.any():
-        warning = "no replicate reached the event; the interval is the pilot's rough upper bound"
-        bound = min(math.exp(unit + 3 * math.sqrt(len(pilot.levels) / 32)), 1.0)
+        warning = f"no replicate reached the event, {_ONLY_A_BOUND}"
+        bound = pilot.upper_bound
         return question.row(
             0.0, math.nan, (0.0, bound), samples=values.size, warnings=(*average.warnings, warning)
         )

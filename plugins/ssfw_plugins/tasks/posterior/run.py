@@ -9,6 +9,7 @@ from typing import Any
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.tasks.posterior.draws import check_draws_path, save_draws
+from ssfw_plugins.tasks.posterior.fit import with_fit_checked
 from ssfw_plugins.tasks.posterior.question import read_inference
 
 _OF_THE_QUESTION = ("data", "prior", "noise", "observe", "time_column", "start")
@@ -24,10 +25,22 @@ def run(call: sdk.Call) -> ssfw.Result:
     plan = sdk.Plan(call, ask, sweepable=("noise", "observe"))
     if draws is not None and sum(map(len, plan.methods)) > 1:
         raise ssfw.InputError("--draws takes the draws of one method, and no sweep")
-    result = plan.run()
+    result = plan.run(answer)
     if draws is not None and result.draws:
         save_draws(result.draws, draws)
     return result
+
+
+def answer(
+    method: sdk.Method, question: sdk.Question, context: sdk.Context
+) -> list[ssfw.Row | ssfw.Skip]:
+    assert isinstance(question, sdk.Inference)
+    given = list(sdk.estimate(method, question, context))
+    if context.interrupted:
+        return given
+    rows = [each for each in given if isinstance(each, ssfw.Row)]
+    skips = [each for each in given if isinstance(each, ssfw.Skip)]
+    return [*with_fit_checked(rows, question, context.seed), *skips]
 
 
 def restore(result: ssfw.Result, keywords: dict[str, Any], locate: Callable[[str], str]) -> None:

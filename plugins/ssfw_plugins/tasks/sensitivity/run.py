@@ -9,6 +9,7 @@ from typing import Any
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins.tasks.step_bias import with_step_bias
 
 
 def run(call: sdk.Call) -> ssfw.Result:
@@ -39,6 +40,12 @@ def read_parameters(model: ssfw.Model, wrt: Any) -> tuple[str, ...]:
 
 
 def answer(
+    method: sdk.Method, question: sdk.Question, context: sdk.Context
+) -> Iterable[ssfw.Row | ssfw.Skip]:
+    return with_step_bias(lambda: _derivatives(method, question, context), question, context)
+
+
+def _derivatives(
     method: sdk.Method, question: sdk.Question, context: sdk.Context
 ) -> Iterable[ssfw.Row | ssfw.Skip]:
     """The derivatives in a parameter that can affect no quantity are 0, and cost no samples."""

@@ -41,7 +41,7 @@ def _rank(row: ssfw.Row) -> float:
 
 class SensitivityView(View):
     shows_subjects = False
-    details = ("elasticity", "bias", "gain", "states")
+    details = ("elasticity", "bias", "step_bias", "gain", "states")
     cells: ClassVar = {"elasticity": _elasticity}
     fits_slopes = True
 

@@ -11,6 +11,7 @@ from typing import Any
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.tasks.simulate.paths import Keep, KeptPaths, path_file, sample_paths, write_data
+from ssfw_plugins.tasks.step_bias import with_step_bias
 
 
 def run(call: sdk.Call) -> ssfw.Result:
@@ -49,6 +50,15 @@ def average_paths(
 ) -> Iterable[ssfw.Row | ssfw.Skip]:
     if simulator.record.kind == "estimator":
         return sdk.estimate(simulator, question, context)
+    answer = partial(_means, simulator, question, context, keep)
+    return (
+        with_step_bias(answer, question, context) if simulator.record.name == "euler" else answer()
+    )
+
+
+def _means(
+    simulator: sdk.Method, question: sdk.Question, context: sdk.Context, keep: Keep | None
+) -> Iterable[ssfw.Row]:
     model = question.model
     sampler = simulator.build(
         sdk.PathRequest(model, question.times, [*question.observables.values()])

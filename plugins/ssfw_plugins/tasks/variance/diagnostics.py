@@ -16,6 +16,8 @@ MAX_RHAT = 1.01
 _MAX_DRIFT = 5.0  # standard errors
 _BATCHES = 20
 _POINTS = 64
+_NEIGHBOURS = 4
+_FEW, _ENOUGH_FOR_TAILS = 8, 500  # draws
 
 
 def rhat(chains: Sequence[sdk.Array]) -> float:
@@ -54,12 +56,36 @@ def chain_warnings(blocks: sdk.Blocks, quantity: int, ess: float) -> Iterator[st
             yield f"{name} is stuck at one value for {runs[-1] / chain.size:.0%} of its length"
         elif _drifts(chain):
             yield f"{name} drifts: its start differs from its second half; try --burn-in"
+    squares = np.square(np.concatenate(blocks.centred(quantity)))
+    if squares.size >= _ENOUGH_FOR_TAILS and squares.sum() ** 2 < _FEW * (squares @ squares):
+        yield (
+            "a few extreme draws carry the variance, so the error bar may be too narrow. "
+            "If the tail is heavy the variance may be infinite; a longer run will show that"
+        )
     if ess < MIN_ESS:
         needed = float(f"{2 * MIN_ESS * blocks.draws / max(ess, 1):.2g}")
         yield (
             f"too short to trust: the effective sample size is under {MIN_ESS}; about "
             f"{needed / blocks.draws:.2g} times the length is needed ({needed:,.0f} draws)"
         )
+
+
+def excess_noise(blocks: sdk.Blocks, quantity: int, degrees: float) -> float:
+    """What bursts and heavy tails add to the relative variance of an asymptotic variance.
+
+    Every estimate of one is much like a mean of squared sums over batches, one for each degree
+    of freedom. For a Gaussian series, m such squares would give 2 / m.
+    """
+    series = np.concatenate(blocks.centred(quantity))
+    length = max(int(series.size / degrees), 1)
+    squares = np.square(series[: series.size // length * length].reshape(-1, length).sum(axis=1))
+    if squares.size < _NEIGHBOURS or not squares.any():
+        return 0.0
+    # One burst can fill several batches in a row.
+    run = _NEIGHBOURS if squares.size >= 4 * _NEIGHBOURS else 1
+    means = squares[: squares.size // run * run].reshape(-1, run).mean(axis=1) / squares.mean()
+    gaussian = 2 / squares.size * (1 + math.sqrt(8 / means.size))  # with room for its own noise
+    return max(float(means.var(ddof=1)) / means.size - gaussian, 0.0)
 
 
 def _drifts(chain: sdk.Array) -> bool:

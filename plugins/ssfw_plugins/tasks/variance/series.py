@@ -145,6 +145,9 @@ def _from_model(question: sdk.Series, context: sdk.Context) -> Drawn:
         raise ssfw.RunError(
             "the run did not end within the time limit; shorten --time or raise --max-seconds"
         )
+    if question.times:
+        states = np.concatenate([each[1] for each in chains], axis=1)
+        warnings |= dict.fromkeys(sdk.long_run_doubts(question, states, horizon - dropped))
     if len(chains) < count:
         warnings[f"only {len(chains)} of {count} runs ended in time"] = None
     return Drawn(settled, chains, tuple(warnings), context.events, simulator.biases(model))

@@ -17,6 +17,9 @@ from ssfw_plugins.tasks.variance.question import MIN_DRAWS
 
 _PIECE = 2**16
 _PLOTTED = 24
+# A run that has missed the largest bursts is too low, and understates its own noise as well.
+# The weights of that noise at the interval's two ends were set on M/M/1 queues.
+_ENDS = ((0.025, 2.0), (0.975, 8.0))
 
 
 class Tracker:
@@ -153,19 +156,26 @@ class Tracker:
         warnings = [*spread.warnings, *diagnostics.chain_warnings(self._blocks, index, ess)]
         if not 0 < estimate < math.inf:
             warnings.append("the variance is outside the range of a float; mcse and ess hold")
+        excess = diagnostics.excess_noise(self._blocks, index, degrees)
         low, high = (
-            estimate * degrees / float(scipy.special.chdtri(degrees, p)) for p in (0.025, 0.975)
+            estimate * _chi_square_factor(2 / degrees + weight * excess, chance)
+            for chance, weight in _ENDS
         )
         return ssfw.Row(
             quantity=name,
             estimate=estimate,
-            stderr=estimate * math.sqrt(2 / degrees),
+            stderr=estimate * math.sqrt(2 / degrees + 2 * excess),
             ci=(low, high),
             samples=draws,
             details=details,
             options=spread.options,
             warnings=tuple(warnings),
         )
+
+
+def _chi_square_factor(relative_variance: float, chance: float) -> float:
+    degrees = max(2 / relative_variance, 1.0)
+    return degrees / float(scipy.special.chdtri(degrees, chance))
 
 
 def _rhat(moments: sdk.Array) -> float:

@@ -15,6 +15,7 @@ from ssfw_plugins.estimators.inference.data import data_scale
 from ssfw_plugins.estimators.inference.noise import Family, Noise, noise_of
 from ssfw_plugins.estimators.inference.particles.filter import Filter, Filtered, Setting
 from ssfw_plugins.estimators.inference.particles.priors import Prior
+from ssfw_plugins.estimators.inference.starts import far_start
 
 MAX_PARTICLES = 20_000
 _SEARCH = Setting(particles=24, guided=False, most_events=100_000)
@@ -156,6 +157,9 @@ class MarginalChain:
         question, scale = self._question, data_scale(self._question)
         guesses = [*(question.model.parameters[name] for name in question.unknowns), 100 / scale**2]
         given = np.array([prior.near(g) for prior, g in zip(self._priors, guesses, strict=False)])
+        if chain := self._batch.first:
+            far = far_start(question, chain)
+            given = np.array([far.get(n, z) for n, z in zip(question.priors, given, strict=True)])
         self._blur = scale
         starts = [
             given + spread * self._root @ self._rng.standard_normal(given.size)

@@ -14,8 +14,10 @@ from ssfw_plugins.estimators.inference.path.current import Current
 from ssfw_plugins.estimators.inference.path.first_path import find_first_path
 from ssfw_plugins.estimators.inference.path.moves import Move
 from ssfw_plugins.estimators.inference.path.sampler import Sampler
+from ssfw_plugins.estimators.inference.starts import far_start
 
 _STARTS = 3
+_FIRM = 1000  # the shape of a Gamma prior
 _STAGES = 4  # of the warm-up, each with its own windows
 _MOST_AT_ONCE = 16 * CHUNK  # a call of the kernel costs as much as many iterations of a short path
 
@@ -27,9 +29,15 @@ class PathChain:
 
     def warm_up(self, batch: sdk.Batch) -> None:
         sampler, current = self._sampler, self._current
+        far = far_start(sampler.question, batch.first) if batch.first else {}
         self._start(batch)
         highest = current.states.max(axis=0)
-        for _ in range(_STAGES):
+        for stage in range(_STAGES):
+            # The first path has as few events as it can. Held rates draw it toward a far start.
+            current.priors = sampler.priors.copy()
+            for place, name in enumerate(() if stage else sampler.question.priors):
+                if name in far:
+                    current.priors[place] = _FIRM, _FIRM / np.exp(far[name])
             current.plan(len(sampler.question.times))
             current.tuning = sampler.ensemble.tuned(*current.events(), highest)
             self.record.started = True
