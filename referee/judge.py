@@ -1,0 +1,107 @@
+"""Put one problem to ssfw, and say how its interval did."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import ssfw
+from referee.problems import FAMILIES
+from referee.truth import Network
+
+FAR = 5  # half-widths
+_ROUNDING = 1e-9  # of the true values
+_KINDS = {
+    "reactions": ssfw.ReactionModel,
+    "diffusion": ssfw.DiffusionModel,
+    "queues": ssfw.QueueModel,
+    "chain": ssfw.ChainModel,
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`miss` is the error over the interval's reach on that side, so 1 or less is right."""
+
+    subject: str
+    family: str
+    number: int
+    miss: float
+    warnings: tuple[str, ...]
+    detail: str
+
+    @property
+    def silent_miss(self) -> bool:
+        return not self.miss <= 1 and not self.warnings
+
+    @property
+    def far_off(self) -> bool:
+        return self.silent_miss and not self.miss <= FAR
+
+    @property
+    def false_alarm(self) -> bool:
+        return self.miss <= 1 and bool(self.warnings)
+
+
+def _model(given: Any) -> Any:
+    if isinstance(given, Network):
+        reactions = {
+            f"r{place}": ssfw.Reaction(equation, propensity=law)
+            for place, (equation, law) in enumerate(given.reactions)
+        }
+        return ssfw.ReactionModel(
+            state=given.state, parameters=given.parameters, reactions=reactions
+        )
+    if isinstance(given, dict):
+        return _KINDS[given["kind"]](**{k: v for k, v in given.items() if k != "kind"})
+    return given
+
+
+def _miss(estimate: float, interval: Any, true: float, rounding: float) -> float:
+    error = abs(estimate - true) - rounding
+    reach = abs(interval[bool(true > estimate)] - estimate)
+    return 0.0 if error <= 0 else error / reach if reach else math.inf
+
+
+def judge(task: str, number: int, method: str | None = None, seed: int = 0) -> list[Verdict]:
+    """Problem `number` of this seed's. A refusal counts as a miss with a warning."""
+    rng = np.random.default_rng([seed, number, [*FAMILIES].index(task)])
+    family = [*FAMILIES[task]][number % len(FAMILIES[task])]
+    problem = FAMILIES[task][family](rng)
+    keywords = {
+        **problem.keywords,
+        "method": method,
+        "seed": int(rng.integers(2**40)),
+        "workers": 1,
+    }
+    try:
+        row = ssfw.run(task, _model(problem.model), **keywords)[0]
+    except ssfw.SsfwError as error:
+        return [Verdict(task, family, number, math.nan, (f"refused: {error}",), "")]
+    answers = {task: (row.estimate, row.ci, problem.true)}
+    if task == "posterior":
+        answers[task] = (
+            row.estimate,
+            row.estimate + 1.96 * row.stderr * np.array([-1, 1]),
+            problem.true,
+        )
+    if task == "variance":
+        answers[task] = row.mean, row.details.get("mean_ci", [row.mean] * 2), problem.true
+        if not math.isnan(problem.true_variance):
+            answers["variance itself"] = row.estimate, row.ci, problem.true_variance
+    floor = 0.0 if task == "probability" else 1.0
+    return [
+        Verdict(
+            subject,
+            family,
+            number,
+            _miss(estimate, [*map(float, interval)], float(true), _ROUNDING * (abs(true) + floor)),
+            row.warnings,
+            f"{estimate:.7g} in [{interval[0]:.7g}, {interval[1]:.7g}] for {true:.7g}, "
+            f"by {row.details.get('chosen', row.method)}",
+        )
+        for subject, (estimate, interval, true) in answers.items()
+    ]
