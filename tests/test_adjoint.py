@@ -91,6 +91,7 @@ def test_averages_and_steady_states(model, question, exact):
 
 
 @pytest.mark.parametrize("samples", [2000, *slow(50_000)])
+@pytest.mark.heavy
 def test_the_published_steady_state_gradient_of_two_genes(samples):
     published = {
         "kr": (33.03, 0.26), "kdr": (-327.77, 2.59), "kp": (32.36, 0.82), "kdp": (-64.48, 1.64),
@@ -123,6 +124,7 @@ def test_intervals_of_means_cover():
     assert_covers(rows, exact.estimate)
 
 
+@pytest.mark.heavy
 def test_samples_that_agree_are_exact_only_in_a_linear_model():
     linear, capped = (network({"X": 0}, ("-> X", law), k=3.0) for law in ("k", "k * (X < 40)"))
     exact, unsure = (

@@ -126,6 +126,7 @@ def test_a_changed_model_of_a_plugins_kind_does_not_resume(arrivals, tmp_path):
         ssfw.simulate(opaque, **question)
 
 
+@pytest.mark.heavy
 def test_one_methods_fault_leaves_the_other_rows():
     model = network({"X": 0}, ("-> X", "k"), k=500.0)
     result = ssfw.simulate(model, time=1, method=["direct", "exact"], max_events=10)

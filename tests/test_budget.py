@@ -44,6 +44,7 @@ def test_a_run_fails_if_no_path_can_finish_and_says_how_long_one_takes(method):
 
 
 @pytest.mark.parametrize(("method", "least"), [("clr", 8), ("fd", 8), ("clr:simulator=sparse", 4)])
+@pytest.mark.heavy
 def test_long_paths_come_in_small_batches_whatever_the_workers(method, least, monkeypatch):
     sizes, add = [], Course._add
     monkeypatch.setattr(Course, "_add", lambda c, t: (sizes.append(t.values.count), add(c, t)))
@@ -105,6 +106,7 @@ main()
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
 @pytest.mark.parametrize(("time", "has_samples"), [(5, True), (1e15, False)])
+@pytest.mark.heavy
 def test_ctrl_c_prints_the_result_so_far(time, has_samples):
     command = f"run simulate birth-death --time {time} --samples 1e14 --max-events 1e18 --json"
     with python("-c", _ANNOUNCING, *command.split(), "--max-seconds", 100) as process:

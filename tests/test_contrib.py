@@ -42,6 +42,7 @@ def test_the_stacked_coupling_serves_a_rate_that_depends_on_time(plugin):
 @pytest.mark.skipif(
     "stacked" not in registry().names("coupling"), reason="contrib is not installed"
 )
+@pytest.mark.heavy
 def test_once_installed_they_run_beside_the_built_in_methods(cli):
     assert "martingale" in cli("list").out
     result = ssfw.sensitivity("birth-death", wrt="birth", time=1, method="all", seed=1)
@@ -77,6 +78,7 @@ def test_a_task_of_a_plugins_has_flags_a_table_a_study_and_a_rerun(peak, cli, tm
         assert cli("check", name, "--repeats 10").status == 0
 
 
+@pytest.mark.heavy
 def test_a_noise_model_of_a_plugins_gives_the_exact_posterior(peak, cli):
     cli("list", peak)
     seen, prior, rates = 7.5, stats.gamma(4, scale=0.5), np.linspace(0.001, 15, 3000)

@@ -23,6 +23,7 @@ MAX_Z = stats.norm.isf(0.01 / 2 / (max(len(CASES), 1) * 50 * 4))
 
 
 @pytest.mark.parametrize(("path", "simulator"), CASES, ids=lambda part: getattr(part, "stem", part))
+@pytest.mark.heavy
 def test_means_and_variances(path, simulator):
     case = path.parent.name
     exact = pd.read_csv(path.with_name(f"{case}-results.csv"), index_col=0)

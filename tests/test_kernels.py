@@ -89,6 +89,7 @@ def test_named_state_generated_functions_and_constants():
     assert (other.cube[..., 1] == 2 * state.cube[..., 1]).all()
 
 
+@pytest.mark.heavy
 def test_a_kernel_also_runs_as_plain_python(monkeypatch):
     question = {"time": 2, "samples": 8, "seed": 1, "paths": True}
     compiled = (

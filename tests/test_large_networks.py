@@ -68,6 +68,7 @@ def test_timed_events_leave_a_large_network_on_the_tables():
         assert_agrees(row, 20 * 2 * (stats.poisson.pmf(4, 4) - stats.poisson.pmf(5, 4)))
 
 
+@pytest.mark.heavy
 def test_its_intervals_cover():
     rows = [
         ssfw.sensitivity(

@@ -46,6 +46,7 @@ def written(folder, name, text, encoding="utf-8"):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.heavy
 def test_a_net_file(tmp_path, encoding):
     model = ssfw.load(written(tmp_path, "m.net", NET.replace("\n", "\r\n"), encoding))
     assert model.channels[1].law == model.expression("k / 2 * S2 * (S2 - 1)")
@@ -84,6 +85,7 @@ def test_a_bad_file_is_refused_with_its_place(tmp_path, name, text, message):
 
 @needs_data
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.name[-30:])
+@pytest.mark.heavy
 def test_a_public_model_runs_or_asks_for_a_scale(path):
     scale = next((n for part, n in NEED_A_SCALE.items() if part in path.name), None)
     if scale:

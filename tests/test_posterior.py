@@ -199,6 +199,7 @@ def test_an_impossible_observation_is_named(method):
         pytest.param("path-mcmc", "no path was found that gives .* time [12]", marks=slow),
     ],
 )
+@pytest.mark.heavy
 def test_data_that_only_the_laws_rule_out(method, message):
     model = network({"X": 1}, ("X -> 2 X", "k * X"), ("X ->", "X"), k=1.0)
     with pytest.raises(ssfw.RunError, match=message):

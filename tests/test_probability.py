@@ -34,6 +34,7 @@ BURSTY = network(
 
 
 @pytest.mark.parametrize(("question", "value"), REFERENCE)
+@pytest.mark.heavy
 def test_reference_values_by_default_and_by_the_solver(question, value):
     row, exact = ssfw.probability(**question, method=[None, "exact"], seed=1)
     assert exact.estimate == pytest.approx(value, rel=5e-5, abs=0)
@@ -94,6 +95,7 @@ def test_tiny_replicates_are_unbiased(method, end):
     assert row.stderr < 0.04 * exact.estimate
 
 
+@pytest.mark.heavy
 def test_naive_and_balanced_successes():
     *rows, exact = ssfw.probability(
         BURSTY, reach="X >= 10", before="X == 0", rtol=0.03, seed=1,
@@ -179,6 +181,7 @@ def test_a_search_shows_a_target_to_be_unreachable():
         assert "none of the 6 states" in row.warnings[0]
 
 
+@pytest.mark.heavy
 def test_an_event_that_no_path_reached_gets_a_bound_and_a_warning():
     (naive,) = ssfw.probability(**TANDEM, method="naive", samples=1000, seed=1)
     assert naive.ci == pytest.approx((0, 1 - 0.025**0.001))

@@ -280,6 +280,7 @@ def test_the_score_declines_a_kink_a_jump_and_a_switch(law):
         ssfw.sensitivity(model, time=2, method="clr", samples=500, seed=1)
 
 
+@pytest.mark.heavy
 def test_a_reaction_that_never_fired_is_no_silent_zero():
     model = network({"X": 0}, ("-> X", "k"), k=1e-9)
     with pytest.raises(ssfw.Declined, match="too rarely"):

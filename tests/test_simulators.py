@@ -30,6 +30,7 @@ def test_intervals_cover(method):
 @pytest.mark.parametrize(
     ("start", "equation", "law", "end"), [(3, "X ->", 5, 0), (9, "2 X -> Y", "k * X^2", 1)]
 )
+@pytest.mark.heavy
 def test_a_reaction_cannot_fire_without_its_reactants(method, start, equation, law, end):
     model = network({"X": start, "Y": 0}, (equation, law), k=1.0)
     result = ssfw.simulate(model, of="X", time=100, method=method, seed=1, samples=99, paths=True)
@@ -37,6 +38,7 @@ def test_a_reaction_cannot_fire_without_its_reactants(method, start, equation, l
     assert "reaction 'r1' had a positive law without enough X" in result[0].warnings[0]
 
 
+@pytest.mark.heavy
 def test_a_fixed_species_is_a_constant_supply(method):
     model = network({"X": 3, "Y": 0}, ("X -> Y", "k * X"), k=1.0)
     (row,) = ssfw.simulate(model, of="Y", time=10, fix="X", method=method, seed=1)
@@ -44,6 +46,7 @@ def test_a_fixed_species_is_a_constant_supply(method):
     assert not row.warnings
 
 
+@pytest.mark.heavy
 def test_a_dependency_that_is_no_reactant(method):
     model = network({"A": 0, "B": 1}, ("-> A", "10 * B"), ("B ->", "B"))
     assert_agrees(ssfw.simulate(model, of="A", time=50, method=method, seed=1)[0], 10)
@@ -57,6 +60,7 @@ def test_a_rate_that_depends_on_time_is_declined(method):
 @pytest.mark.parametrize(
     ("start", "law", "what"), [(0, "1 / X", "inf"), (1, "sqrt(X - 5)", "nan"), (2, "1 - X", "-1")]
 )
+@pytest.mark.heavy
 def test_an_invalid_propensity_names_the_reaction_state_and_time(method, start, law, what):
     model = network({"X": start}, ("X ->", "X"), ("-> X", law))
     message = f"reaction 'r2' has the propensity {what} at time 0 in the state X = {start}"
@@ -70,6 +74,7 @@ def test_a_negative_rate_constant_is_an_error(method):
 
 
 @pytest.mark.parametrize("start", [0, 4])
+@pytest.mark.heavy
 def test_a_dead_process_holds_its_state_and_its_sums(method, start):
     model = network({"X": start}, ("X ->", "k * X"), k=1.0)
     exposure = sdk.Accumulator(hold=model.symbol("X") * sdk.DT)
@@ -82,6 +87,7 @@ def test_a_dead_process_holds_its_state_and_its_sums(method, start):
     assert batch.tally.events == 50 * start
 
 
+@pytest.mark.heavy
 def test_an_explosion_ends_at_the_event_limit(method):
     model = network({"X": 1}, ("X -> 2 X", "X"))
     with pytest.raises(ssfw.RunError, match=r"limit of 100,000 events.*--max-events"):
@@ -108,6 +114,7 @@ def test_neither_workers_nor_output_times_change_a_path(method):
 
 
 @given(st.integers(2, 400), st.integers(0, 2**70))
+@pytest.mark.heavy
 def test_a_path_depends_on_the_seed_and_its_index_alone(method, samples, seed):
     whole = paths(method, time=2, seed=seed, samples=401)
     assert (paths(method, time=2, seed=seed, samples=samples) == whole[:samples]).all()

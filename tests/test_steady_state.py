@@ -36,6 +36,7 @@ def test_the_four_estimators_and_their_variances():
     assert variance("int-clr") < 0.6 * variance("clr")
 
 
+@pytest.mark.heavy
 def test_the_steady_state_needs_no_horizon():
     (row,) = ssfw.sensitivity(**LINEAR, steady_state=True, method="int-clr")
     assert (row.time, row.warnings) == (None, ())
@@ -138,6 +139,7 @@ def test_drift_and_absorption_are_warned_of(model, options, message):
     assert re.search(message, steady_warnings(model, **options))
 
 
+@pytest.mark.heavy
 def test_the_pilot_finds_a_slow_mode_and_ignores_a_counter():
     model = network(
         {"X": 0, "G": 0, "count": 0},

@@ -28,6 +28,7 @@ RAMP = network({"X": 0}, ("-> X", "k * time"), k=1.0)
         ("100 * exp(-(time - 5)^2 / 0.01)", 10 * math.sqrt(math.pi)),
     ],
 )
+@pytest.mark.heavy
 def test_arrivals_are_poisson_with_the_integral_of_the_rate(law, mean):
     first, second = ssfw.simulate(
         network({"X": 0}, ("-> X", law)), of=["X", f"(X - {mean})^2"], time=10, seed=1
@@ -37,6 +38,7 @@ def test_arrivals_are_poisson_with_the_integral_of_the_rate(law, mean):
     assert_agrees(second, mean)
 
 
+@pytest.mark.heavy
 def test_thinning_intervals_cover():
     model = network({"X": 20}, ("X ->", "time * X"))
     rows = [ssfw.simulate(model, time=1, samples=200, seed=seed)[0] for seed in range(200)]
@@ -87,6 +89,7 @@ def test_a_delayed_event_takes_its_values_when_it_is_told_to(from_trigger, mean)
 
 
 @pytest.mark.parametrize(("persistent", "chance"), [(True, 1), (False, math.exp(-1))])
+@pytest.mark.heavy
 def test_an_event_that_does_not_persist_ends_with_its_trigger(persistent, chance):
     event = Event("X == 0", {"Y": 1}, delay=1, persistent=persistent)
     assert_agrees(ssfw.simulate(with_events(e=event), of="Y", time=2, seed=1)[0], chance)
@@ -228,6 +231,7 @@ def test_lanes_and_the_scalar_loop_agree_on_timed_events(events):
     assert np.array_equal(lanes.paths, scalar.paths)
 
 
+@pytest.mark.heavy
 def test_a_dose_and_a_threshold_move_by_whole_molecules():
     model = ssfw.ReactionModel(
         state={"X": 0, "Y": 0, "Z": 0},
@@ -250,6 +254,7 @@ def test_a_dose_and_a_threshold_move_by_whole_molecules():
     ]
 
 
+@pytest.mark.heavy
 def test_other_tasks_keep_a_stepper_that_follows_the_events():
     model = with_events(reset=Event("time >= 1", {"X": 0}))
     (row,) = ssfw.probability(model, reach="X >= 6", time=2, seed=1)

@@ -83,6 +83,7 @@ def test_large_deviations_of_the_ornstein_uhlenbeck_process():
     assert result.plot().axes[-1].get_title() == "X^2: rate function"
 
 
+@pytest.mark.heavy
 def test_a_model_needs_no_time_and_jumps_are_weighted_by_holding_time():
     model = network({"on": 0}, ("-> on", "9 * (1 - on)"), ("on ->", "on"))
     (row,) = ssfw.variance(model, seed=1)
@@ -99,6 +100,7 @@ def test_the_defaults_interval_for_the_mean_covers(rho):
 
 
 @pytest.mark.parametrize("method", [name for name in ON_DATA if name != "lugsail"])
+@pytest.mark.heavy
 def test_intervals_for_the_variance_cover(method):
     rows = [ssfw.variance(ar1(0.7, 30_000, seed), method=method)[0] for seed in range(100)]
     # These intervals leave out each method's bias, so they fall a little short of 95%.
