@@ -43,8 +43,7 @@ class Result:
     interrupted: bool = False
     paths: Array | None = field(default=None, compare=False)
     """With `simulate(paths=True)`, the values as [path, time, quantity]."""
-    trace: Callable[[int], tuple[Array, Array]] | None = field(default=None, compare=False)
-    """For a plot: gives fine times, and up to so many paths as [quantity, time, path]."""
+    _trace: Callable[[int], tuple[Array, Array]] | None = field(default=None, compare=False)
     _place: str = field(default="the result", compare=False)
 
     def __iter__(self) -> Iterator[Row]:
@@ -57,7 +56,14 @@ class Result:
         return self.results[index]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "trace": None}
+        return {**self.__dict__, "_trace": None}
+
+    def with_trace(self, trace: Callable[[int], tuple[Array, Array]]) -> Result:
+        """A copy whose plot shows single paths.
+
+        `trace(count)` gives fine times, and up to that many paths as [quantity, time, path].
+        """
+        return replace(self, _trace=trace)
 
     def __repr__(self) -> str:
         view = view_of(self)

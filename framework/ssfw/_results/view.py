@@ -159,7 +159,7 @@ class View:
 
     def plot_over_time(self, figure: Any) -> None:
         """A panel for each subject, with single paths behind it if the result has them."""
-        plots.over_time(figure, self.rows, self.subject, self.result.trace)
+        plots.over_time(figure, self.rows, self.subject, self.result._trace)
 
     def _when(self, row: Row) -> str:
         question = self.result.question

@@ -41,7 +41,7 @@ def run(call: sdk.Call) -> ssfw.Result:
         if data is not None:
             write_data(data, simulators[0], plan.question, noise, result.seed)
         trace = partial(sample_paths, simulators[0], plan.question, result.seed)
-        result = replace(result, paths=kept.array(), trace=trace)
+        result = replace(result, paths=kept.array()).with_trace(trace)
     return result
 
 
