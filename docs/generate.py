@@ -23,7 +23,7 @@ SDK_JOBS = {
     "Using other plugins": "Method resolve applicable plugin delegate Delegated",
     "Questions": "Question Entrance Series Inference Noise Distribution",
     "Expressions": """Expr Channel TIME DT PHASE parse apply number undefined_if vectorize to_text
-        is_condition on_states
+        is_condition on_states jump_matrix
         timetable Firing""",
     "Asking for paths": """PathRequest Accumulator Measure PathSampler PairSampler Parameters Array
         Batch Start initial_states event_sampler PathEvents""",

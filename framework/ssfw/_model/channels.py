@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
+import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from ssfw._model.symbolic import TIME, Expr, less_equal, where
 
@@ -105,3 +107,8 @@ def _vanishes_below(law: Expr, species: Expr, order: int) -> bool:
         elif (species - base).is_Integer:
             roots.add(int(species - base))
     return order <= len(roots) and roots.issuperset(range(order))
+
+
+def jump_matrix(species: Sequence[str], channels: Sequence[Channel]) -> NDArray[np.int64]:
+    """What a firing of each channel adds to each species, as [species, channel]."""
+    return np.array([[each.change.get(name, 0) for each in channels] for name in species])

@@ -11,6 +11,7 @@ import sympy
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
+from ssfw._model.channels import jump_matrix
 from ssfw._model.reactions import ReactionModel
 from ssfw._model.symbolic import COMPARISONS, Expr, number, power
 
@@ -22,7 +23,7 @@ def drift_report(model: ReactionModel) -> str:
     species = [name for name in model.variables if not model.is_constant(name)]
     if model.irregularity() or not species or len(model.channels) > MAX_REACTIONS:
         return "The Foster-Lyapunov drift check does not apply to this model."
-    changes = np.array([[c.change.get(name, 0) for name in species] for c in model.channels])
+    changes = jump_matrix(species, model.channels).T
     bounded = _bounded_species(changes)
     if bounded.all():
         return "No reaction raises a weighted total of the counts, so the state space is finite."

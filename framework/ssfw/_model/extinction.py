@@ -10,6 +10,7 @@ import scipy
 from numpy.typing import NDArray
 
 from ssfw._model.base import Model
+from ssfw._model.channels import jump_matrix
 from ssfw._model.reactions import ReactionModel
 from ssfw._model.wells import MAX_REACTIONS, MAX_VARIABLES, on_states
 
@@ -26,7 +27,7 @@ def mortal(model: Model, variables: Sequence[str], present: Sequence[str]) -> li
     if not 0 < len(names) <= MAX_VARIABLES or len(channels) > MAX_REACTIONS:
         return []
     rates = on_states(model, names, [each.propensity for each in channels])
-    jumps = np.array([[each.change.get(name, 0) for each in channels] for name in names], float)
+    jumps = jump_matrix(names, channels).astype(float)
     start = np.array([model.initial[name].values(model.parameters)[-1] for name in names])
     counts = np.column_stack(
         [np.maximum(start, _SOME), *np.outer([_SOME, 2, _PLENTY], start * 0 + 1)]

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from ssfw._model.base import Model
+from ssfw._model.channels import jump_matrix
 from ssfw._model.emitter import vectorize
 from ssfw._model.reactions import ReactionModel
 from ssfw._model.recursions import DiffusionModel
@@ -61,7 +62,7 @@ def _of_network(model: ReactionModel, names: list[str], start: Any) -> list[Any]
     if len(channels) > MAX_REACTIONS or _is_linear(model, names, [each.law for each in channels]):
         return []
     laws = on_states(model, names, [each.law for each in channels])
-    jumps = np.array([[each.change.get(name, 0) for each in channels] for name in names], float)
+    jumps = jump_matrix(names, channels).astype(float)
     independent: list[int] = []
     for column in range(len(channels)):
         if np.linalg.matrix_rank(jumps[:, [*independent, column]]) > len(independent):

@@ -29,7 +29,7 @@ from ssfw._engine.scalar import StepSampler, step_sampler
 from ssfw._engine.steppers import StepCode, Stepper, state_function
 from ssfw._engine.tabled import TabledFunction
 from ssfw._engine.templates import render
-from ssfw._model.channels import Channel
+from ssfw._model.channels import Channel, jump_matrix
 from ssfw._model.distributions import Distribution, read_distribution
 from ssfw._model.emitter import vectorize
 from ssfw._model.extinction import mortal, quasi_stationary
@@ -114,6 +114,7 @@ __all__ = [
     "initial_states",
     "is_condition",
     "is_model",
+    "jump_matrix",
     "limit_error",
     "listed",
     "long_run_doubts",

@@ -66,8 +66,10 @@ def long_run_doubts(question: Question, states: Array, length: float) -> list[st
     model, names = question.model, question.relevant_variables()[: len(states)]
     found = [slow_tail(model), _extinction(model, names, states)]
     found += map(_another_state, _other_wells(model, names, states, _ENOUGH_VISITS)[:1])
-    if isinstance(model, ChainModel) and length < _ENOUGH_RELAXATIONS * model.relaxation_time():
-        found.append(_slow_chain(model.relaxation_time()))
+    if isinstance(model, ChainModel):
+        time = model.relaxation_time()
+        if length < _ENOUGH_RELAXATIONS * time:
+            found.append(_slow_chain(time))
     return [text for text in found if text]
 
 

@@ -24,14 +24,7 @@ class _Line:
     def evaluate(
         self, expressions: Sequence[sdk.Expr], states: sdk.Array, time: float = 0.0
     ) -> sdk.Array:
-        model = self.model
-        function = sdk.vectorize(expressions, model.symbols([*model.parameters, *model.variables]))
-        return np.array(
-            [
-                np.broadcast_to(v, states.shape[1])
-                for v in function(*model.parameters.values(), *states)
-            ]
-        )
+        return np.asarray(sdk.on_states(self.model, self.model.variables, expressions)(states))
 
     def space(
         self, points: sdk.Array, sources: Indices, targets: Indices, rates: sdk.Array

@@ -22,7 +22,7 @@ def may_fit(question: sdk.Question) -> bool:
     channels = [each for each in model.channels if not each.change.keys().isdisjoint(species)]
     if len(species) > _MOST_SPECIES or len(channels) > _MOST_CHANNELS or model.irregularity():
         return False
-    jumps = np.array([[each.change.get(name, 0) for each in channels] for name in species], float)
+    jumps = sdk.jump_matrix(species, channels).astype(float)
     if len(species) <= _ALWAYS_TRIED or np.linalg.matrix_rank(jumps) <= _ALWAYS_TRIED:
         return True
     from scipy.optimize import linprog

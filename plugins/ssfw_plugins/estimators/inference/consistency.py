@@ -13,7 +13,7 @@ from ssfw import sdk
 
 def jump_matrix(model: ssfw.ReactionModel) -> Any:
     """As [species, reaction]."""
-    return np.array([[c.change.get(name, 0) for c in model.channels] for name in model.variables])
+    return sdk.jump_matrix(model.variables, model.channels)
 
 
 def linear_form(question: sdk.Inference) -> tuple[sdk.Array, sdk.Array] | None:

@@ -63,7 +63,7 @@ def _shocks(question: sdk.Entrance, model: ssfw.ReactionModel) -> dict[str, sdk.
     names, rng = model.variables, np.random.default_rng(0)
     rates_at = sdk.on_states(model, names, [each.propensity for each in model.channels])
     ends_at = sdk.on_states(model, names, [question.reach, question.before])
-    jumps = np.array([[each.change.get(name, 0) for each in model.channels] for name in names])
+    jumps = sdk.jump_matrix(names, model.channels)
     states = sdk.initial_states(model, model.parameters, sdk.Batch(0, 0, _WALKERS))
     likeliest = np.zeros(len(model.channels))
     with np.errstate(all="ignore"):

@@ -20,7 +20,7 @@ def is_impossible(model: ssfw.ReactionModel, condition: sdk.Expr) -> bool:
         return False
     symbols = model.symbols(model.variables)
     start = np.array([value.values(model.parameters)[0] for value in model.initial.values()])
-    changes = np.array([[c.change.get(s, 0) for c in model.channels] for s in model.variables])
+    changes = sdk.jump_matrix(model.variables, model.channels)
     values = {model.symbol(name): sdk.number(value) for name, value in model.parameters.items()}
     # Unknowns: the firings, and then a margin that strict inequalities need to be positive.
     rows, limits = [np.pad(-changes, [(0, 0), (0, 1)])], [np.maximum(start, 0)]
