@@ -170,3 +170,8 @@ def test_a_shock_is_the_only_way_into_an_event():
     shocked = network({"X": 0}, ("-> X", "1"), ("X ->", "X"), ("-> 40 X", "1e-12"))
     (row,) = ssfw.probability(shocked, reach="X > 29", time=2, seed=1)
     assert (row.estimate, row.shocks) == (pytest.approx(2e-12), ["r3"])
+
+
+def test_the_steady_state_of_a_quantity_that_uses_no_variable():
+    question = {"of": "birth * 2", "wrt": "birth", "steady_state": True, "samples": 200, "seed": 1}
+    assert ssfw.sensitivity("birth-death", method="clr", **question)[0].estimate == pytest.approx(2)

@@ -35,7 +35,7 @@ def find_relaxation(question: Question, simulator: Method, context: Context) -> 
     The pilot starts again from other stable states, and from those that a parameter switches on.
     """
     settling, last = settle(question, simulator, context)
-    if question.edition == 1 or settling.warning:
+    if question.edition == 1 or settling.warning or not last.names:
         return settling
     model, seen = question.model, last.late.reshape(len(last.names), -1)
     if isinstance(model, ChainModel) and (time := model.relaxation_time()) > 2 * settling.time:
@@ -84,7 +84,7 @@ def _switched_on(question: Question, names: list[str], seen: Array) -> Iterator[
     """States just after a reaction that fires only once a parameter has left 0."""
     model = question.model
     zeros = model.symbols(name for name in question.wrt if model.parameters[name] == 0)
-    if not isinstance(model, ReactionModel) or len(model.channels) > MAX_REACTIONS or not names:
+    if not isinstance(model, ReactionModel) or len(model.channels) > MAX_REACTIONS:
         return
     for channel in model.channels:
         slopes = [channel.law.diff(each) for each in zeros if channel.law.has(each)]
