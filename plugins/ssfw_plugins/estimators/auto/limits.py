@@ -14,7 +14,7 @@ import ssfw
 from ssfw import sdk
 
 _DEEP = 1e-30
-_MOST_STEPS = 200
+_MOST_STEPS = 1000
 _USUAL_SCORE = 1.25  # splitting copes if draws this many deviations out make the event
 _SHALLOW = 6.0  # or if the log of its chance is above minus this
 _LAWS: dict[str, Callable[..., Any]] = {
@@ -34,9 +34,9 @@ def beyond_splitting(question: sdk.Entrance) -> str | None:
     model = question.model
     if law := sdk.heavy_tail(model, _DEEP):
         return f"{law} has a heavy tail"
-    steps = math.floor(question.horizon or 0)
-    short = isinstance(model, ssfw.RecursionModel) and model.draws and 0 < steps <= _MOST_STEPS
-    if short and not _usual_draws_reach(question, steps):
+    steps = math.floor(min(question.horizon or math.inf, _MOST_STEPS))
+    draws = isinstance(model, ssfw.RecursionModel) and model.draws and steps
+    if draws and not _usual_draws_reach(question, steps):
         return "the event needs draws far out in their tails"
     return None
 

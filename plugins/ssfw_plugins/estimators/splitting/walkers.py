@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 
+import ssfw
 from ssfw import sdk
 from ssfw_plugins.estimators.splitting.trial_kernel import TIME, TRACE_ROWS, Walker
 
@@ -42,6 +43,14 @@ class Walkers:
 
     def particles(self, states: sdk.Array) -> sdk.Array:
         return np.ascontiguousarray(np.pad(states.T, [(0, 0), (0, self.width - len(states))]))
+
+    def adopted(self, particles: sdk.Array) -> sdk.Array:
+        """Those of another kernel. A network's steppers differ, but its counts say all."""
+        if self._model.kind == "reactions":
+            return self.particles(particles[:, : len(self._model.variables)].T)
+        if particles.shape[1] != self.width:
+            raise ssfw.Declined("its paths cannot go on from those of the simulator")
+        return np.ascontiguousarray(particles)
 
     def points(self, particles: sdk.Array) -> sdk.Array:
         """The time and the variables of each."""

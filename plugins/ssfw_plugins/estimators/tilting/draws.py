@@ -4,8 +4,10 @@ A proposal gives each bin of each law's quantiles a chance, as [law, bin]. So it
 shape of an exponential tilt, where many draws share in the event, and as well that of the model's
 law with a far bump, where one huge draw makes the event (Asmussen and Kroese 2006).
 
-If a law can have a heavy tail, all the laws are listed twice: for the phase up to the first large
-draw, and for the rest of the path. So arrivals can be hurried during one long service alone.
+The laws are listed once for each phase of a path. If one can have a heavy tail there are two: up
+to the first large draw, and the rest. So arrivals can be hurried during one long service alone.
+Otherwise each band of the distance to the event is a phase. So a path can wait in ordinary states
+for its turn, and is pushed the harder the nearer it gets.
 """
 
 from __future__ import annotations
@@ -43,6 +45,8 @@ _STIFFNESS, _NEWTON_STEPS = 30.0, 12
 _BLUR = 3.0  # bins
 _MARGIN = 8.0  # how much deeper than the event itself a forced draw may be
 _LEAST_RUNGS = 4
+_ROWS, _LEAST_BANDS = 16, 4  # the former is of bands times laws
+_BEHIND = 1.15  # the bands cover this many times the distance from the start
 _HUGE = 20  # a draw is huge if it is this many times likelier on the way to the event
 _LARGE, _LIGHT = 2.25, 3.5  # normal scores: of a draw that ends the first phase; of a huge one
 
@@ -65,7 +69,11 @@ _BENDING = _STIFFNESS * np.array(
 
 
 class Draws:
-    def __init__(self, scores: Scores, simulator: sdk.Method) -> None:
+    """`start` is the importance there. With `goes_on`, paths may be followed past the event."""
+
+    def __init__(
+        self, scores: Scores, simulator: sdk.Method, start: float, *, goes_on: bool = False
+    ) -> None:
         model, values, heavy = scores.model, list[sdk.Array](), list[bool]()
         chances = np.exp(-np.exp(FIRST_NODE + np.arange(NODES) / NODES_PER_UNIT))
 
@@ -83,17 +91,20 @@ class Draws:
         stepper = scores.around(simulator.stepper(with_laws(model, tilted)))
         if not heavy:
             raise ssfw.Declined("the model has no draw whose law it can change")
-        self._laws, self._heavy = len(heavy), np.tile(heavy, 1 + any(heavy))
+        self._bands = 1 if any(heavy) else max(_ROWS // len(heavy), _LEAST_BANDS)
+        self._laws, self._heavy = len(heavy), np.tile(heavy, 2 if any(heavy) else self._bands)
         self.entries = self._heavy.size * BINS
         constants = {
             "LEDGER": stepper.values(model.parameters).size,
             "ENTRIES": self.entries,
             "LAWS": self._laws,
-            "AHEAD": draws_ahead(model),
+            "BANDS": self._bands,
+            "AHEAD": draws_ahead(model) and not goes_on,
         }
         draw, self.moves = (sdk.include(each, **constants) for each in (tilted_draw, advance))
         self.stepper = replace(stepper, source=draw + stepper.source)
-        self.shared = np.concatenate([_DEPTHS, _INSIDE, *values])
+        lowest = _BEHIND * start if -math.inf < start < 0 else -1.0
+        self.shared = np.concatenate([_DEPTHS, _INSIDE, *values, [lowest]])
         self.plain = np.tile(_PLAIN, (self._heavy.size, 1))
         self._damping = np.ones_like(self.plain)
 
@@ -107,10 +118,10 @@ class Draws:
     def fitted(self, ledgers: sdk.Array, weights: sdk.Array, depth: float) -> sdk.Array:
         """Smooth, since a bin with too little chance by accident gives rare huge weights."""
         counts, paths = (weights @ ledgers).reshape(-1, BINS), 1 / (weights @ weights)
-        chances = self.plain.copy()
+        chances, kept = self.plain.copy(), (_CENTRES < _LIGHT) | (self._bands > 1)
         for row, seen in enumerate(counts):
-            before = _PLAIN if row < self._laws else chances[row - self._laws] * (_CENTRES < _LIGHT)
-            chances[row] = _smoothed(paths * seen + _PRIOR * _normalised(before))
+            before = _normalised(_PLAIN if row < self._laws else chances[row - self._laws] * kept)
+            chances[row] = _smoothed(paths * seen + _PRIOR * before) if seen.any() else before
         totals = counts.sum(axis=1, keepdims=True)
         near = ndimage.gaussian_filter1d(chances, _BLUR, axis=1, mode="constant")
         spare = _SPARE / max(totals.sum(), 1)
@@ -166,7 +177,7 @@ class Draws:
 
     def residuals(self, ledgers: sdk.Array, weights: sdk.Array) -> sdk.Array:
         """For each law, the sums of its draws' normal scores and of their squares."""
-        counts = ledgers.reshape(len(ledgers), -1, BINS)
+        counts = ledgers.reshape(len(ledgers), self._bands, -1, BINS).sum(axis=1)
         pooled = _normalised(np.einsum("i,ilb->lb", weights, counts) + 1e-9 * _PLAIN)
         found = []
         for power in (1, 2):

@@ -4,7 +4,8 @@ Each side of the median has bins of the depth, which is minus the log of the cha
 further out. Within a bin, a draw keeps the model's law. The ledger counts the draws in each bin.
 
 After the ledger, `p` has for each bin its least depth and the share of the draws beyond that
-which are inside it. Then come each law's values on each side, at nodes in the log of the depth.
+which are inside it. Then come each law's values on each side, at nodes in the log of the depth,
+and last the importance at which the lowest band begins.
 A proposal has the cumulative chances of each law's bins, in each phase.
 """
 
@@ -15,6 +16,7 @@ from ssfw.kernel import (
     inlined,
     int64,
     log_normal,
+    maximum,
     minimum,
     per_model,
     select,
@@ -22,9 +24,12 @@ from ssfw.kernel import (
     tail,
     uniform,
 )
+from ssfw_plugins.estimators.splitting.trial_kernel import importance
 from ssfw_plugins.estimators.tilting.kernel import ENTRIES, LEDGER, NOTES, PROPOSAL, SHARED
 
 LAWS: int = per_model()
+BANDS: int = per_model()
+"""If there are several, the phase is the band that the importance lies in."""
 AHEAD: bool = per_model()
 """Whether a draw is of a time to come, and so cannot matter until the next step."""
 _PHASE, _WAITING = NOTES, NOTES + 1
@@ -74,4 +79,8 @@ def advance(x: Floats, p: Floats, rng: Words, now: float, limit: float, table: F
     if AHEAD:
         for law in range(LAWS):
             enter(tail(p, LEDGER), law)
+    if BANDS > 1:
+        notes = tail(p, LEDGER + ENTRIES)
+        band = BANDS * (1.0 - importance(x, p, now, table) / notes[SHARED + 2 * (BINS + LAWS * NODES)])
+        notes[_PHASE] = minimum(maximum(band, 0.0), BANDS - 1.0)
     return step(x, p, rng, now, limit)

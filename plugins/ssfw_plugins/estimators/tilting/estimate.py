@@ -19,21 +19,14 @@ from ssfw_plugins.estimators.splitting.averaging import (
 )
 from ssfw_plugins.estimators.splitting.derivatives import with_fields
 from ssfw_plugins.estimators.splitting.scores import Scores
-from ssfw_plugins.estimators.tilting.draws import Draws
-from ssfw_plugins.estimators.tilting.paths import WeightedPaths, log_sum
-from ssfw_plugins.estimators.tilting.rates import Guided, Multipliers
+from ssfw_plugins.estimators.tilting.paths import CHUNK, log_sum
+from ssfw_plugins.estimators.tilting.pilot import by_committor, by_cross_entropy
 from ssfw_plugins.estimators.tilting.search import Search
-from ssfw_plugins.importance._kernel_form import Unreachable, from_expression, in_kernel_form
-from ssfw_plugins.importance.distance import without_units
+from ssfw_plugins.importance._kernel_form import Unreachable, in_kernel_form
 from ssfw_plugins.statespace.queues import on_network, why_no_network
 
-_SEARCH, _LIGHT, _JOINED, _EXAMPLES = range(2**20, 2**20 + 4)  # after the chunks' streams
-_NEGLIGIBLE = 6.0  # in the log of a chance
+_EXAMPLES = 2**20 + 3  # after the streams of the chunks and of the pilot
 _MAX_STATES = 100_000
-_GUIDED_PATHS, _ROUGH_PATHS = 256, 1024  # in a round of the pilot
-_CHUNK = 4096  # paths in one call of the kernel
-_CHEAP_EVENTS, _CHEAP_PATHS = 2**17, 2048  # a replicate has this much, to meet rare large weights
-_MOST_EVENTS = 2**24  # in one replicate
 _UNSEEN = 5.0  # paths
 _LEAST_EFFECTIVE = 100
 _FEW_CARRIERS, _UNEVEN = 5, 0.01
@@ -68,68 +61,23 @@ def _pilot(question: sdk.Entrance, scores: Scores, context: sdk.Context) -> tupl
     wanted = context.options["proposal"]
     if wanted == "committor" or (wanted == "auto" and question.model.kind == "reactions"):
         try:
-            return "committor", _by_committor(question, scores, context)
+            if question.model.kind != "reactions":
+                raise ssfw.Declined("the committor serves only reactions and exponential queues")
+            with context.timed():
+                method = sdk.resolve("importance", f"committor:max_states={_MAX_STATES}", question)
+                table = in_kernel_form(method, question)
+            return "committor", by_committor(question, scores, context, table)
         except ssfw.Declined:
             if wanted == "committor":
                 raise
-    return "cross-entropy", _by_cross_entropy(question, scores, context)
-
-
-def _by_committor(question: sdk.Entrance, scores: Scores, context: sdk.Context) -> Search:
-    if question.model.kind != "reactions":
-        raise ssfw.Declined("the committor serves only reactions and exponential queues")
-    with context.timed():
-        method = sdk.resolve("importance", f"committor:max_states={_MAX_STATES}", question)
-        table = in_kernel_form(method, question)
-    family = Guided(question, scores)
-    search = Search.of(WeightedPaths(question, family, table), _GUIDED_PATHS)
-    search.truncation = getattr(table, "truncation", 1.0)
-    ended = context.each(lambda batch: search.test(family.plain + 1, batch.substream(_SEARCH)))
-    search.complete = bool(ended)
-    return search
-
-
-def _by_cross_entropy(question: sdk.Entrance, scores: Scores, context: sdk.Context) -> Search:
-    reactions = question.model.kind == "reactions"
-    family = (
-        Multipliers(question, scores) if reactions else Draws(scores, context.options["simulator"])
-    )
-    distance = from_expression("distance", question.model, without_units(question))
-    search = Search.of(WeightedPaths(question, family, distance))
-    ended = context.each(lambda batch: search.run(family, batch.substream(_SEARCH)), share=0.6)
-    search.complete = bool(ended)
-    if search.level == math.inf and isinstance(family, Draws):
-        _add_light_ways(search, family, context)
-    return search
-
-
-def _add_light_ways(search: Search, family: Draws, context: sdk.Context) -> None:
-    """Once a search has found that one huge draw makes the event, it looks no further.
-
-    Many ordinary draws may make it too, alone or with a large one. A second search finds those.
-    """
-    if (light := family.without_huge_draws()) is None:
-        return
-    other, depth = Search.of(search.paths, _ROUGH_PATHS), -search.log_chance
-    floor = -depth - _NEGLIGIBLE
-    ended = context.each(lambda batch: other.run(light, batch.substream(_LIGHT), floor), share=0.5)
-    search.draws += other.draws
-    search.complete &= bool(ended)
-    if other.mean_ledger.size:
-        bases, patience = other.mixture.proposals, other.mixture.patience
-        added = [each for base in bases for each in family.around(base, other.mean_ledger, depth)]
-        context.each(lambda batch: search.add(added, patience, batch.substream(_JOINED)), share=0.5)
+    return "cross-entropy", by_cross_entropy(question, scores, context)
 
 
 def _average(
     question: sdk.Entrance, scores: Scores, context: sdk.Context, search: Search
 ) -> ssfw.Row:
-    events = 1 + search.events
-    paths = min(search.variance / wanted_variance(context, search), _MOST_EVENTS / events)
-    if search.variance > 1:
-        paths = max(paths, min(_CHEAP_EVENTS / events, _CHEAP_PATHS))
-    paths = max(paths, 16 * len(search.mixture.shares), 0.2 / (context.budget.rtol or 1))
-    chunks = math.ceil(paths / _CHUNK)
+    paths = max(search.paths_for(wanted_variance(context, search)), 0.2 / (context.budget.rtol or 1))
+    chunks = math.ceil(paths / CHUNK)
     size, unit = math.ceil(paths / chunks), search.log_chance
 
     def replicate(batch: sdk.Batch) -> Outcome:

@@ -26,6 +26,7 @@ from ssfw.kernel import (
     uniform,
 )
 from ssfw_plugins.estimators.splitting.trial_kernel import (
+    BEGUN,
     TIME,
     WIDTH,
     Walker,
@@ -51,6 +52,8 @@ class Paths:
     start_count: Final[int]
     starts: FloatMatrix
     """One for all the paths, or one for each."""
+    leaving: Final[bool]
+    """Whether the paths begin in the --before set, which then ends only those that come back."""
     proposals: Floats
     level: Final[float]
     patience: Final[float]
@@ -94,20 +97,23 @@ def follow(paths: Paths, path: int) -> None:
     """To the level or to failure. The roulette ends a path that a huge draw sent astray."""
     walker = paths.walker
     x, p, rng, table = walker.x, walker.p, walker.rng, walker.importance_table
-    now, height, events, rounds, patience = 0.0, -inf, 0, 0.0, paths.patience
-    begin(x, p, rng)
+    now, height, events, rounds, patience = x[WIDTH + TIME], -inf, 0, 0.0, paths.patience
+    if x[WIDTH + BEGUN] == 0.0:
+        begin(x, p, rng)
+        x[WIDTH + BEGUN] = 1.0
     while True:
         if walker.stride > 0:
             note(walker, now, events)
-        if reached(x, p, now) != 0.0:
-            height = inf
-            break
-        if failed(x, p, now) != 0.0:
-            break
-        value = importance(x, p, now, table)
-        height = select(value > height, value, height)
-        if value >= paths.level or value == -inf:
-            break
+        if events > 0 or not paths.leaving:
+            if reached(x, p, now) != 0.0:
+                height = inf
+                break
+            if failed(x, p, now) != 0.0:
+                break
+            value = importance(x, p, now, table)
+            height = select(value > height, value, height)
+            if value >= paths.level or value == -inf:
+                break
         if events >= patience:
             if uniform(rng) > SURVIVAL:
                 break

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from ssfw import sdk
-from ssfw_plugins.estimators.splitting.walkers import Walkers
+from ssfw_plugins.estimators.splitting.walkers import START_POOL, Walkers
 from ssfw_plugins.estimators.tilting.family import Family
 from ssfw_plugins.estimators.tilting.kernel import SHARED, SURVIVAL, Paths, run_paths
+
+CHUNK = 4096
+"""The most paths for one call of the kernel."""
 
 
 @dataclass(frozen=True)
@@ -52,14 +56,31 @@ def log_sum(logs: sdk.Array) -> Any:
 
 
 class WeightedPaths(Walkers):
+    """With `homes`, each path leaves from one of those particles, in the --before set."""
+
     def __init__(
-        self, question: sdk.Entrance, family: Family, importance: sdk.TabledFunction
+        self,
+        question: sdk.Entrance,
+        family: Family,
+        importance: sdk.TabledFunction,
+        homes: sdk.Array | None = None,
     ) -> None:
         super().__init__(question, family.stepper, importance)
-        self.family = family
+        self.family, self._homes = family, homes
         places = {"LEDGER": self._values.size, "ENTRIES": family.entries}
         source = self._source + family.moves
         self._run_paths = sdk.build_kernel(run_paths, source, WIDTH=self.width, **places)
+
+    def leaving(self, homes: sdk.Array) -> WeightedPaths:
+        other = copy.copy(self)
+        other._homes = homes
+        return other
+
+    def starts(self, batch: sdk.Batch, count: int = START_POOL) -> sdk.Array:
+        if self._homes is None:
+            return super().starts(batch, count)
+        picks = self._homes[batch.generator().integers(len(self._homes), size=count)]
+        return self.adopted(picks)
 
     def sample(
         self, batch: sdk.Batch, mixture: Mixture, paths: int, level: float = math.inf
@@ -106,6 +127,7 @@ class WeightedPaths(Walkers):
             keys=batch.resumed(sdk.Start(numbers, np.zeros(size), [])).keys(),
             start_count=len(starts),
             starts=starts,
+            leaving=self._homes is not None,
             proposals=np.repeat(head.size + np.arange(counts.size) * float(tables[0].size), counts),
             level=level,
             patience=mixture.patience,

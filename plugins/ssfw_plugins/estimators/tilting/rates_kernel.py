@@ -102,13 +102,23 @@ def advance(x: Floats, p: Floats, rng: Words, now: float, limit: float, table: F
 @inlined
 def guide(x: Floats, p: Floats, now: float, table: Floats, rates: Floats, power: float) -> None:
     """Set the tilted rates, which follow `rates`. At a `power` of 0 they are the model's."""
-    here = importance(x, p, now, table)
+    leaving, best = failed(x, p, now) != 0.0, -inf
     for j in range(REACTIONS):
-        factor = 1.0
+        hope = -inf
         if rates[j] > 0.0 and power > 0.0:
             jump(x, j, 1.0)
             lost = (failed(x, p, now) != 0.0) & (reached(x, p, now) == 0.0)
-            change = minimum(importance(x, p, now, table) - here, 200.0)
-            factor = select(lost, 0.0, exp(maximum(change, _LEAST_LOG_FACTOR)))
+            hope = select(lost, nan, importance(x, p, now, table))
             jump(x, j, -1.0)
-        rates[REACTIONS + j] = rates[j] * factor
+        rates[REACTIONS + j], best = hope, select(hope > best, hope, best)
+
+    here, total, plain_total = select(leaving, best, importance(x, p, now, table)), 0.0, 0.0
+    for j in range(REACTIONS):
+        hope = rates[REACTIONS + j]
+        change = select(hope > here + _LEAST_LOG_FACTOR, hope - here, _LEAST_LOG_FACTOR)
+        factor = select(hope == hope, exp(minimum(change, 200.0)), 0.0)
+        rates[REACTIONS + j] = rates[j] * select(power > 0.0, factor, 1.0)
+        total, plain_total = total + rates[REACTIONS + j], plain_total + rates[j]
+    if SLICES == 1 and total > 0.0:  # with no deadline, to change a hold would only add noise
+        for j in range(REACTIONS):
+            rates[REACTIONS + j] *= plain_total / total

@@ -19,12 +19,13 @@ _PATHS, _MOST_PATHS = 2048, 2**16
 _ELITE, _LEAST_ELITE = 0.1, 32
 _ENOUGH, _USABLE = 250.0, 40.0  # effective paths
 _MAX_ROUNDS, _LAST_ROUNDS, _GOOD_ROUNDS = 400, 6, 2
-_MAX_EVENTS = 2**24  # in one round
+_MAX_EVENTS = 2**24  # in one round, or in one replicate
 _CHEAP = 32  # a round this many times smaller than that may grow just for a better fit
 _MOST_NUMBERS = 2**24  # in the ledgers of one round
 _SCOUTS, _ADDED = 0.45, 0.4
 _MOST_KINDS = 4
 _PATIENCE = 16
+_CHEAP_EVENTS, _CHEAP_PATHS = 2**17, 2048  # a replicate has this much, to meet rare large weights
 
 
 @dataclass
@@ -59,6 +60,14 @@ class Search:
     def settled(self) -> bool:
         """Whether it got to the event with weights that can be used."""
         return self.level == math.inf and self.effective >= _USABLE
+
+    def paths_for(self, variance: float) -> float:
+        """For a replicate with about this squared relative error."""
+        events = 1 + self.events
+        paths = min(self.variance / variance, _MAX_EVENTS / events)
+        if self.variance > 1:
+            paths = max(paths, min(_CHEAP_EVENTS / events, _CHEAP_PATHS))
+        return max(paths, 16 * len(self.mixture.shares))
 
     def measure(self, batch: sdk.Batch, level: float = math.inf) -> Sample:
         """Draw paths as far as `level`, and note their chance and its error."""
