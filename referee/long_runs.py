@@ -13,6 +13,7 @@ from scipy import stats
 
 from referee import truth
 from referee.problems import Problem, Rng, _log, absorbed, births, bistable, bursts, switch
+from referee.queues import heavy_station, share_of_overflow, time_to_overflow
 from referee.truth import Array, Network
 
 _SAMPLES = 40
@@ -85,6 +86,25 @@ def servers(rng: Rng) -> Problem:
     return Problem(model, {"reach": "X >= count", "steady_state": True}, true, task="probability")
 
 
+def repairs(rng: Rng, *, share: bool) -> Problem:
+    """Parts fail far more slowly than one worker mends them."""
+    values = {"fail": _log(rng, 1e-7, 1e-2), "parts": int(rng.integers(2, 7))}
+    reactions = [("-> X", "fail * (parts - X)"), ("X ->", "X / (X + 1e-300)")]
+    network = Network({"X": 0}, values, reactions, {"X": values["parts"]})
+    return _of_network(network, "X >= parts", rng, share=share)
+
+
+def heavy_queue(rng: Rng, *, share: bool) -> Problem:
+    """An M/G/1 queue with a heavy tail, from its counts at the ends of services."""
+    family = str(rng.choice(["pareto", "lognormal", "weibull"]))
+    model, load, law, level = heavy_station(family, rng)
+    model["state"] = {"X": 0}
+    if not share:
+        return Problem(model, {"reach": "X >= level"}, time_to_overflow(load, law, level))
+    keywords = {"reach": "X >= level", "steady_state": True}
+    return Problem(model, keywords, share_of_overflow(load, law, level), task="probability")
+
+
 def gaussian_steps(
     mean: Callable[[Array], Array], sd: float, start: float, level: float, span: tuple[float, float]
 ) -> tuple[Array, Array]:
@@ -98,9 +118,9 @@ def gaussian_steps(
 
 
 def autoregression(rng: Rng, *, share: bool) -> Problem:
-    kept = round(rng.uniform(0.7, 0.95), 2)
+    kept = round(1 - _log(rng, 0.05, 1), 2)
     spread = (1 - kept**2) ** -0.5
-    level = round(spread * rng.uniform(2, 5.5), 2)
+    level = round(spread * rng.uniform(2, 6), 2)
     model = {
         "kind": "recursion",
         "state": {"X": 0},
@@ -108,7 +128,7 @@ def autoregression(rng: Rng, *, share: bool) -> Problem:
         "draws": {"shock": "normal(0, 1)"},
         "update": {"X": "kept * X + shock"},
     }
-    moves, goal = gaussian_steps(lambda x: kept * x, 1, 0, level, (-6 * spread, 8 * spread))
+    moves, goal = gaussian_steps(lambda x: kept * x, 1, 0, level, (-5 * spread, 8 * spread))
     return _problem(model, moves, goal, "X >= level", share=share)
 
 
@@ -133,7 +153,7 @@ def double_well(rng: Rng, *, share: bool) -> Problem:
 
 def _families(*, share: bool) -> dict[str, Callable[[Rng], Problem]]:
     tails = {make.__name__: partial(tail, make, share=share) for make in (births, bursts, blinking)}
-    others = (two_wells, autoregression, double_well)
+    others = (two_wells, autoregression, double_well, repairs, heavy_queue)
     return tails | {make.__name__: partial(make, share=share) for make in others}
 
 

@@ -6,61 +6,25 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from referee import truth
 from referee.problems import Problem, Rng, _log, births, bursts
-
-
-def busy_period_overflow(rate: float, service: Any, level: int) -> float:
-    """The chance that an M/G/1 queue with one customer gets to `level` before it empties.
-
-    The chain of the counts at the starts of services is reduced state by state, which subtracts
-    nothing and so keeps its relative accuracy.
-    """
-    edges = np.geomspace(max(service.support()[0], 1e-9), 1e7, 40_001)
-    means, masses = rate * np.sqrt(edges[1:] * edges[:-1]), -np.diff(service.sf(edges))
-    arrivals = np.array([masses @ stats.poisson.pmf(k, means) for k in range(level)])
-    moves, overflow = np.zeros((level, level)), np.zeros(level)
-    for count in range(1, level):
-        room = level - count
-        moves[count, count - 1 : level - 1] = arrivals[:room]
-        overflow[count] = masses @ stats.poisson.sf(room - 1, means) + service.sf(edges[-1])
-    for count in range(level - 1, 1, -1):
-        through = moves[:count, count] / (moves[count, :count].sum() + overflow[count])
-        moves[:count, :count] += np.outer(through, moves[count, :count])
-        overflow[:count] += through * overflow[count]
-    return float(overflow[1] / (overflow[1] + moves[1, 0]))
+from referee.queues import busy_period_overflow, heavy_station
 
 
 def long_service(family: str, rng: Rng) -> Problem:
-    """The mean service is 1. One long service may fill the queue, or many usual ones, or both."""
-    load, level = _log(rng, 0.3, 0.75), int(_log(rng, 20, 70))
-    if family == "pareto":
-        a = _log(rng, 1.8, 8)
-        law = stats.pareto(a, scale=(b := (a - 1) / a))
-    elif family == "lognormal":
-        b = _log(rng, 0.5, 1.3)
-        law = stats.lognorm(b, scale=math.exp(a := -b * b / 2))
-    else:
-        a = _log(rng, 0.4, 0.65)
-        law = stats.weibull_min(a, scale=(b := 1 / math.gamma(1 + 1 / a)))
-    model = {
-        "kind": "queues",
-        "state": {"X": 1},
-        "parameters": {"load": load, "a": a, "b": b, "level": level},
-        "stations": {"X": {"arrival": "exponential(1 / load)", "service": f"{family}(a, b)"}},
-    }
+    """One long service may fill the queue, or many usual ones, or both."""
+    model, load, law, level = heavy_station(family, rng)
     keywords = {"reach": "X >= level", "before": "X == 0"}
     return Problem(model, keywords, busy_period_overflow(load, law, level))
 
 
 def barrier(rng: Rng) -> Problem:
     """A Gaussian autoregression or walk leaves a band by a deadline, on either side."""
-    kept, steps = float(rng.choice([1, round(rng.uniform(0.3, 0.97), 2)])), int(_log(rng, 2, 60))
+    kept, steps = float(rng.choice([1, round(rng.uniform(0.3, 0.97), 2)])), int(_log(rng, 2, 300))
     level = round(rng.uniform(4, 7) * math.sqrt(sum(kept ** (2 * i) for i in range(steps))), 1)
     nodes, widths = np.polynomial.legendre.leggauss(600)
     nodes, widths = np.append(level * nodes, 0), np.append(level * widths, 0)

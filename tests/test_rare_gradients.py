@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ssfw
-from referee.rare import busy_period_overflow
+from referee.queues import busy_period_overflow
 from ssfw import sdk
 from ssfw_plugins.estimators.splitting.scores import _factors
 from support import assert_agrees, assert_covers, slow

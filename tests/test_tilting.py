@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ssfw
-from referee.rare import busy_period_overflow
+from referee.queues import busy_period_overflow
 from ssfw_plugins.estimators.auto.limits import beyond_splitting
 from ssfw_plugins.estimators.tilting.draws import _PLAIN, _smoothed
 from ssfw_plugins.tasks.probability.run import read_entrance

@@ -44,7 +44,12 @@ class Comparison:
     _choice: Mapping[str, str] = field(default_factory=dict)
 
     def run(
-        self, answer: Answer, environment: Environment, bar: ProgressBar, instead: Instead | None
+        self,
+        answer: Answer,
+        environment: Environment,
+        bar: ProgressBar,
+        instead: Instead | None,
+        fallback: str | None,
     ) -> None:
         def settle(question: Question, method: Method) -> Question:
             """One pilot serves all the methods, and runs only once one of them samples."""
@@ -78,10 +83,17 @@ class Comparison:
                 self.skipped.append(Skip(method=method.label, reason=reason))
                 continue
             seconds = self.budget.seconds_for(len(self.methods) - index, self._spent)
-            own = environment.inside(method.label, settle=settle, prepared={})
+            replaceable = fallback not in (None, method.label)
+            own = environment.inside(
+                method.label, settle=settle, prepared={}, replaceable=replaceable
+            )
             context = Context(method, self.budget, seconds, own)
             self._run_one(answer, method, question, context)
             self._spent += context.seconds
+            if replaceable and not self.rows and not self.interrupted:
+                self.methods, self.skipped = [resolve(method.record.kind, fallback, question)], []
+                self.run(answer, environment, bar, None, None)
+                return
         solvers = [m.label for m in self.methods if not (_samples(m) or _approximation(m))]
         self.rows = _with_errors(_with_efficiency(self.rows), solvers)
 

@@ -37,16 +37,20 @@ def delegate(
     watch: Callable[[float], None] = lambda work: None,
     waived: Iterable[str] = (),
     part: str | None = None,
+    replaceable: bool = False,
 ) -> Delegated:
     """Run `method` within `share` of the time left.
 
     A `pilot` has random numbers of its own, and stays out of checkpoints. `watch` sees the work
     whenever the method charges it. The tolerance does not apply to the `waived` parameters.
     A checkpoint keeps the run under `part`: by default its number among the delegated runs.
+    `replaceable` is what the method's context says.
     """
     assert isinstance(method.record, Estimator)
     environment = context._environment.inside(part) if part else context._part()
-    environment = environment.inside(method.label, watch=watch, waived=frozenset(waived))
+    environment = environment.inside(
+        method.label, watch=watch, waived=frozenset(waived), replaceable=replaceable
+    )
     if pilot:
         environment = replace(
             environment, stream=(*environment.stream, _PILOT_STREAM), checkpoint=None

@@ -124,13 +124,21 @@ class Plan:
                 skipped.append(Skip(method=method.label, reason=str(reason)))
         return Comparison(question, budget, list(methods.values()), skipped, point.label)
 
-    def run(self, answer: Answer = estimate, *, instead: Instead | None = None) -> Result:
+    def run(
+        self,
+        answer: Answer = estimate,
+        *,
+        instead: Instead | None = None,
+        fallback: str | None = None,
+    ) -> Result:
         """`answer(method, question, context)` gives the rows and skips of each method.
 
         Where no method was named, `instead` gets the same arguments first. It may return another
-        method to take the default's place, with the reason.
+        method to take the default's place, with the reason. If the default declines, the method
+        `fallback` takes over.
         """
-        instead = None if self._options.get("method") or self._question.edition == 1 else instead
+        if self._options.get("method") or self._question.edition == 1:
+            instead, fallback = None, None
         options, checkpoint = self._options, self._checkpoint
         seed = read_seed(options.get("seed"), options.get("rng"))
         if checkpoint:
@@ -159,6 +167,7 @@ class Plan:
                     environment.inside(index, seed=seed if own is None else own),
                     bar,
                     instead,
+                    fallback,
                 )
                 if comparison.interrupted:
                     break

@@ -56,6 +56,7 @@ class Environment:
     """Is told how long the tolerance will take."""
     waived: frozenset[str] = frozenset()
     """The parameters that need not reach the tolerance."""
+    replaceable: bool = False
     prepared: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
@@ -106,6 +107,11 @@ class Context:
     @property
     def checkpointed(self) -> bool:
         return self._environment.checkpoint is not None
+
+    @property
+    def replaceable(self) -> bool:
+        """Whether another method takes over if this one declines, so that it need not struggle."""
+        return self._environment.replaceable
 
     @contextmanager
     def timed(self) -> Iterator[None]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import ssfw
 from ssfw import sdk
 from ssfw_plugins.citations import AMREIN_2011
 from ssfw_plugins.estimators.splitting.record import levels_option, splitting
@@ -21,7 +22,7 @@ _CALIBRATIONS = 8
 _SMALLER = 4
 _FITTING = 24
 _STREAM = 2
-_MAX_EXCESS = 10
+_POOR, _MAX_EXCESS = 3, 10
 _COSTLY = 1e7  # events in a replicate
 
 
@@ -29,8 +30,7 @@ def design(setting: Setting) -> Design:
     import numpy as np
 
     pilot = setting.pilot
-    events = float(setting.successes() / pilot.chances @ pilot.costs)
-    roulette = setting.may_cull and events > _COSTLY
+    roulette = setting.may_cull and setting.events > _COSTLY
     small = replace(setting, variance=setting.variance * _SMALLER)
     trial = small.stages(successes=small.successes(), balanced=False, roulette=roulette)
     began = setting.context.seconds
@@ -44,6 +44,8 @@ def design(setting: Setting) -> Design:
     logs, excess = [run.log for run in runs], float(_MAX_EXCESS)
     if len(logs) == _CALIBRATIONS and np.isfinite(logs).all():
         excess = float(np.clip(np.var(logs, ddof=1) / (trial.ideal_variance or 1), 1, _MAX_EXCESS))
+    if setting.has_rival and excess > _POOR and excess * setting.events > _COSTLY:
+        raise ssfw.Declined("its levels do not divide the way to the event well")
     # Where time is short, enough replicates matter more than their size.
     seconds = _SMALLER * (setting.context.seconds - began) / max(len(runs), 1)
     excess = max(min(excess, setting.context.seconds_left / (_FITTING * seconds)), 1 / _SMALLER)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+import ssfw
 from ssfw import sdk
 
 _ORDERINGS = ("less", "less_equal")
@@ -32,6 +33,19 @@ def nearness(
     return -sdk.apply("==" if wanted else "!=", condition, 0)
 
 
+def _with_room(model: ssfw.Model, gap: sdk.Expr) -> sdk.Expr:
+    """A loss or a wait shows nothing of its coming, but a station must first fill up."""
+    names, room = {symbol.name for symbol in gap.free_symbols}, sdk.number(0)
+    for name, station in model.stations.items() if isinstance(model, ssfw.QueueModel) else ():
+        if f"{name}.lost" in names and station.capacity is not None:
+            room += station.capacity - model.symbol(name)
+        elif f"{name}.wait" in names:
+            idle = sdk.apply("max", 0, station.servers - model.symbol(name))
+            (mean,) = model.evaluate([station.service.mean / station.servers])
+            room += idle * sdk.number(mean if mean < math.inf else 1)
+    return gap if room == 0 else gap - sdk.apply("where", sdk.apply("<", gap, 0), room, 0)
+
+
 def without_units(question: sdk.Entrance) -> sdk.Expr:
     """As `nearness`, with each of several clauses measured by its own distance from the start."""
     model, gaps = question.model, []
@@ -41,7 +55,8 @@ def without_units(question: sdk.Entrance) -> sdk.Expr:
         """X > 29 is X >= 30 for a count."""
         counts = all(model.is_count(each.name) for each in gap.free_symbols & start.keys())
         steps = [abs(gap.diff(each)) for each in gap.free_symbols & start.keys()]
-        gaps.append(gap - 1 if strict and counts and all(each == 1 for each in steps) else gap)
+        gap = gap - 1 if strict and counts and all(each == 1 for each in steps) else gap
+        gaps.append(_with_room(model, gap))
         return gaps[-1]
 
     def scaled(gap: sdk.Expr, strict: bool) -> sdk.Expr:
@@ -56,7 +71,7 @@ def without_units(question: sdk.Entrance) -> sdk.Expr:
 
 def build(question: sdk.Question, options: sdk.Options) -> sdk.Expr:
     assert isinstance(question, sdk.Entrance)
-    return nearness(question.reach)
+    return nearness(question.reach, lambda gap, _: _with_room(question.model, gap))
 
 
 @sdk.hookimpl

@@ -35,5 +35,7 @@ def ssfw_simulator() -> sdk.Simulator:
         resumes=True,
         models=("diffusion",),
         biased=True,
-        bias=lambda model, _: f"its error is of the order of the step, {model.step:g}",
+        bias=lambda model, _: (
+            f"its error is of the order of the step, {model.step:g}, and larger in far tails"
+        ),
     )

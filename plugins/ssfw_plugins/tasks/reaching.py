@@ -52,7 +52,10 @@ def _condition(model: ssfw.Model, flag: str, source: Any) -> sdk.Expr:
     with sdk.located(f"{flag} {sdk.quote(source)}"):
         condition = model.expression(source)
         if condition.has(sdk.TIME):
-            raise ssfw.InputError("a condition cannot use `time`; --time sets the horizon")
+            raise ssfw.InputError(
+                "a condition cannot use `time`; --time sets the horizon. For the chance that it "
+                "holds at one moment, use simulate --of CONDITION, with -m exact if that is rare"
+            )
         tests = {type(call).__name__ for call in condition.atoms(sympy.Function)}
         if not tests & _COMPARISONS and condition not in (0, 1):
             raise ssfw.InputError("it must be a condition, such as X >= 30")

@@ -25,6 +25,11 @@ def declines(question: sdk.Question, options: sdk.Options) -> str | None:
     if depends_on_time(question.model):
         advice = "-m naive" if question.task == "passage" else "variance with --of CONDITION"
         return f"the model depends on time, so its cycles are not alike; use {advice}"
+    if options["way"] == "tilting":
+        tilting = sdk.plugin("estimator", "tilting")
+        if question.model.kind not in tilting.models:
+            return "tilting serves reactions, queues and recursions"
+        return tilting.declines(question, {})
     return None
 
 
@@ -37,6 +42,13 @@ def ssfw_estimator() -> sdk.Estimator:
         "splitting (Bisewski, Crommelin and Mandjes 2019)",
         options=(
             sdk.Option("importance", "importance", "auto", "How near a state is to the event"),
+            sdk.Option(
+                "way",
+                str,
+                "auto",
+                "How excursions get to the event",
+                choices=("auto", "splitting", "tilting"),
+            ),
             SIMULATOR,
         ),
         tasks=("passage", "probability"),

@@ -15,12 +15,14 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins.estimators.regenerative.walks import Ball, Walks
 
+MOST_BASINS, _NEAREST = 6, 2
 _WALKERS, _LOOKS = 32, 64
 _FIRST_EVENTS, _MOST_EVENTS = 2**8, 2**22
 _MOST_SCATTER = 0.12  # of the walkers' means, in variances: a stay is about 20 relaxations long
 _MOST_DRIFT = 0.25  # in standard deviations
 _ATOM, _INSIDE = 0.02, 0.1  # shares of the jumps
 _MOST_LEAKS = _WALKERS // 2
+_EMPTY = 0.002  # the least share of the jumps
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,12 @@ def wells(question: sdk.Entrance) -> list[sdk.Array]:
     found = sdk.stable_states(model, question.relevant_variables())
     states = [np.array([*(start | state).values()]) for state in found]
     reached = sdk.on_states(model, model.variables, [question.reach])
-    return [x for x in states if question.task != "passage" or not reached(x[:, None]).any()]
+    if question.task != "passage":
+        return states
+    states = [x for x in states if not reached(x[:, None]).any()]
+    if len(states) > MOST_BASINS:  # as in a periodic field; trials will show any more that matter
+        return sorted(states, key=lambda x: np.linalg.norm(x - [*start.values()]))[:_NEAREST]
+    return states
 
 
 def find_basins(
@@ -79,6 +86,17 @@ def find_basins(
     if question.task == "passage":
         raise ssfw.Declined("the event is not rare: paths end before they settle; use -m naive")
     raise ssfw.Declined("paths come to a state that they never leave; use simulate at a late time")
+
+
+def emptied(question: sdk.Entrance, basin: Basin) -> Basin:
+    """With the state in which all queues are empty as its ball, so that no service spans cycles."""
+    model = question.model
+    assert isinstance(model, ssfw.QueueModel)
+    weights = _relevant(question) * np.isin(model.variables, [*model.stations])
+    ball = Ball(np.zeros(weights.size), weights, 0.0)
+    if np.mean(ball.distances(basin.seen) == 0) < _EMPTY:
+        raise ssfw.Declined("tilting needs queues that are sometimes all empty")
+    return replace(basin, ball=ball)
 
 
 def _relevant(question: sdk.Entrance) -> sdk.Array:

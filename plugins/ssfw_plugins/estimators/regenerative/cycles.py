@@ -14,15 +14,15 @@ import numpy as np
 
 from ssfw import sdk
 from ssfw_plugins.estimators.regenerative.kernel import REACH
-from ssfw_plugins.estimators.regenerative.legs import Leg, checked
+from ssfw_plugins.estimators.regenerative.legs import Effort, checked
 from ssfw_plugins.estimators.regenerative.survey import EXITS, Source, Survey
+from ssfw_plugins.estimators.regenerative.tilted import TiltedLeg
 from ssfw_plugins.estimators.regenerative.walks import keys_for
-from ssfw_plugins.estimators.splitting.replicates import Setting
 from ssfw_plugins.statespace.traps import sojourns
 
 TO_REACH, TIME, IN_REACH = -3, -2, -1
 """Columns, after those of the basins."""
-_PLAIN_TRIALS = 8  # over the variance that is wanted
+_PLAIN_TRIALS = 32  # over the variance that is wanted
 _STEP = 1e-6
 
 
@@ -58,19 +58,6 @@ def elasticities(table: sdk.Array, is_passage: bool) -> sdk.Array:
 
 
 @dataclass(frozen=True)
-class Effort:
-    """For one leg: the successes at each level, and the variance that they would ideally give."""
-
-    successes: sdk.Array
-    variance: float
-
-    @classmethod
-    def of(cls, context: sdk.Context, leg: Leg, variance: float) -> Effort:
-        successes = Setting(context, leg, leg.pilot, variance).successes()  # type: ignore[arg-type]
-        return cls(successes, float(((1 - np.array(leg.pilot.chances)) / successes).sum()))
-
-
-@dataclass(frozen=True)
 class Design:
     """`efforts` is by source and target. The other legs keep their figures in `fixed`."""
 
@@ -94,7 +81,7 @@ class Design:
                 batch.substream(1), balls, index, particle, source.events, room=4 * EXITS
             )
             row[TIME] += stay.durations[0]
-            row[IN_REACH] += stay.in_reach
+            row[IN_REACH] += stay.in_reach[0]
             weight, entrances = stay.found, stay.kept
             if not weight:
                 return
@@ -104,12 +91,19 @@ class Design:
         efforts = {t: self.efforts[index, t] for t in source.legs if (index, t) in self.efforts}
         times, precisions = [], []
         for target, effort in efforts.items():
-            own = batch.substream(4 + target)
-            crossing = source.legs[target].cross(own, entrances, effort.successes)
-            row[column(target)] += weight * crossing.chance
-            row[IN_REACH] += weight * crossing.in_reach
-            times.append(crossing.duration)
-            precisions.append(effort.successes.sum())
+            own, leg = batch.substream(5 + target), source.legs[target]
+            count, starts = weight, entrances
+            if isinstance(leg, TiltedLeg):
+                homes = self.survey.homes(source, index, particle, batch.substream(3))
+                count, starts = homes.found, homes.kept
+            if not count:
+                continue
+            crossing = leg.cross(own, starts, effort.successes)
+            row[column(target)] += count * crossing.chance
+            row[IN_REACH] += count * crossing.in_reach
+            if crossing.duration is not None:
+                times.append(crossing.duration)
+                precisions.append(effort.successes.sum())
         if not (basin and times):
             keys = keys_for(batch.substream(2), round(_PLAIN_TRIALS / self.variance))
             plain = checked(walks.trials(batch, balls, entrances, keys))

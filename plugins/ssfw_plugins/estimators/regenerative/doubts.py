@@ -23,6 +23,11 @@ _ADVICE = (
     "The importance function may be poor, and the flow to the event too low with too narrow an "
     "interval; try -m regenerative:importance=expression,expression=..."
 )
+_DEGENERATE = (
+    "The weights of tilting may degenerate, and the flow to the event be too low with too narrow "
+    "an interval; compare -m regenerative:way=splitting"
+)
+_INFINITE_VARIANCE = 1e-9, 600  # as for Pareto's law with a shape of about 2 or less
 
 
 def never_seen(survey: Survey) -> str:
@@ -41,30 +46,43 @@ def of_run(question: sdk.Entrance, design: Design, tables: sdk.Array) -> Iterato
     for (index, target), effort in design.efforts.items():
         leg, cell = survey.sources[index].legs[target], (index, cycles.column(target))
         if slopes[index, IN_REACH if leg.goes_on else cell[1]] > _MAIN:
-            least = min(least, math.exp(leg.pilot.log_chance))
+            least = min(least, math.exp(leg.log_chance))
             with np.errstate(divide="ignore"):
                 logs = np.log(tables[:, *cell])
+            advice = _DEGENERATE if survey.tilted else _ADVICE
             yield from (
-                f"{text.partition('. ')[0]}. {_ADVICE}" for text in doubts(logs, effort.variance)
+                f"{text.partition('. ')[0]}. {advice}" for text in doubts(logs, effort.variance)
             )
 
     if _changes(survey, mean, _with_bounds(survey, mean)):
         yield "no trial found one of the ways between the basins, which may be rare and yet matter"
-    if (shocks := _with_shocks(question, survey, mean)) is not None and _changes(
-        survey, mean, shocks
-    ):
+    if not survey.tilted:
+        yield from _undivided(question, survey, mean, least)
+    elif has_a_line(model) and (law := sdk.heavy_tail(model, *_INFINITE_VARIANCE)):
         yield (
-            "a very rare reaction jumps from ordinary states straight into the --reach set. "
-            "Splitting cannot see it, and it may be the main way there; use -m exact"
-        )
-    if _has_a_line(model) and (law := sdk.heavy_tail(model, min(least, 1e-6))):
-        yield (
-            f"{law} has a heavy tail, so one huge draw may be the likeliest way to the event. "
-            "Splitting cannot see that, and may be off by orders of magnitude"
+            f"{law} has so heavy a tail that the length of a cycle may have no finite variance, "
+            "and the interval may be too narrow; compare a far longer run"
         )
     if isinstance(model, ssfw.ChainModel) and len(survey.balls) == 1 and not survey.is_passage:
         yield from _slow_mode(model, survey.sources[0].events * len(tables))
     yield from _extinction(question, survey)
+
+
+def _undivided(
+    question: sdk.Entrance, survey: Survey, table: sdk.Array, chance: float
+) -> Iterator[str]:
+    """Ways to the event by one jump or draw."""
+    shocks = _with_shocks(question, survey, table)
+    if shocks is not None and _changes(survey, table, shocks):
+        yield (
+            "a very rare reaction jumps from ordinary states straight into the --reach set. "
+            "Splitting cannot see it, and it may be the main way there; use -m exact"
+        )
+    if has_a_line(question.model) and (law := sdk.heavy_tail(question.model, min(chance, 1e-6))):
+        yield (
+            f"{law} has a heavy tail, so one huge draw may be the likeliest way to the event. "
+            "Splitting cannot see that, and may be off by orders of magnitude"
+        )
 
 
 def _changes(survey: Survey, table: sdk.Array, other: sdk.Array) -> bool:
@@ -100,7 +118,7 @@ def _with_shocks(question: sdk.Entrance, survey: Survey, table: sdk.Array) -> sd
     return table
 
 
-def _has_a_line(model: ssfw.Model) -> bool:
+def has_a_line(model: ssfw.Model) -> bool:
     """One long service matters only where others can pile up behind it."""
     if not isinstance(model, ssfw.QueueModel):
         return True

@@ -12,8 +12,9 @@ from scipy import sparse
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.estimators._passage import infinite, with_rate
+from ssfw_plugins.estimators.auto.limits import beyond_splitting
 from ssfw_plugins.estimators.regenerative import cycles, doubts
-from ssfw_plugins.estimators.regenerative.cycles import IN_REACH, TIME, TO_REACH, Design, Effort
+from ssfw_plugins.estimators.regenerative.cycles import IN_REACH, TIME, TO_REACH, Design
 from ssfw_plugins.estimators.regenerative.kernel import REACH
 from ssfw_plugins.estimators.regenerative.legs import StuckError
 from ssfw_plugins.estimators.regenerative.survey import Survey
@@ -21,7 +22,7 @@ from ssfw_plugins.estimators.regenerative.walks import with_stepper
 from ssfw_plugins.estimators.splitting.interval import log_interval
 from ssfw_plugins.statespace.passage import Passage, curve_times
 
-_CALIBRATIONS, _SMALLER, _MAX_EXCESS = 8, 3, 10
+_CALIBRATIONS, _SMALLER, _POOR, _MAX_EXCESS = 8, 3, 3, 10
 _LEAST_REPLICATES, _FITTING = 40, 24
 _DEFAULT_VARIANCE, _VARIANCES = 0.1, (0.005, 0.1)
 _NEGLIGIBLE = 1e-3  # an elasticity
@@ -32,7 +33,7 @@ _STREAM = 2**20
 
 def estimate(question: sdk.Entrance, context: sdk.Context) -> ssfw.Row:
     def attempt(stepper: sdk.Stepper) -> ssfw.Row:
-        return _average(question, context, *_design(Survey(question, context, stepper), context))
+        return _average(question, context, *_best_design(question, context, stepper))
 
     try:
         return with_stepper(question, context.options["simulator"], attempt)
@@ -43,14 +44,54 @@ def estimate(question: sdk.Entrance, context: sdk.Context) -> ssfw.Row:
         raise ssfw.Declined(f"{reason}; use -m exact, or simulate at a late time") from None
 
 
-def _design(survey: Survey, context: sdk.Context) -> tuple[Design, sdk.Array]:
-    """A few small replicates give a rough table, and show which legs matter and their noise."""
+def _best_design(
+    question: sdk.Entrance, context: sdk.Context, stepper: sdk.Stepper
+) -> tuple[Design, sdk.Array]:
+    """By splitting, or by tilting where that fails or is known to."""
+
+    def tilted() -> tuple[Design, sdk.Array] | None:
+        try:
+            return _design(Survey(question, context, stepper, tilted=True), context)[:2]
+        except ssfw.Declined:
+            if way == "tilting":
+                raise
+            return None
+
+    way, model = context.options["way"], question.model
+    may_tilt = way == "auto" and context.options["importance"].record.name == "auto"
+    may_tilt &= not sdk.plugin("estimator", "tilting").declines(question, {})
+    may_tilt &= model.kind in sdk.plugin("estimator", "tilting").models
+    if way == "tilting" or (may_tilt and doubts.has_a_line(model) and beyond_splitting(question)):
+        if found := tilted():
+            return found
+        may_tilt = False
+    try:
+        survey = Survey(question, context, stepper, tilted=False)
+        if may_tilt and not survey.is_divided:
+            may_tilt = False
+            if found := tilted():
+                return found
+        design, rough, excess = _design(survey, context)
+    except ssfw.Declined:
+        if may_tilt and context.seconds_left > 0 and (found := tilted()):
+            return found
+        raise
+    # In a network, the excess is from slow species, which fixed factors follow no better.
+    noisy = may_tilt and excess > _POOR and model.kind != "reactions"
+    return (noisy and tilted()) or (design, rough)
+
+
+def _design(survey: Survey, context: sdk.Context) -> tuple[Design, sdk.Array, float]:
+    """A few small replicates give a rough table, and show which legs matter and their noise.
+
+    The last figure is their variance over the ideal one.
+    """
     legs = {(i, t): leg for i, source in survey.sources.items() for t, leg in source.legs.items()}
     wanted = _DEFAULT_VARIANCE
     if context.budget.rtol:
         wanted = float(np.clip(_LEAST_REPLICATES * (context.budget.rtol / 2.1) ** 2, *_VARIANCES))
     coarse = _SMALLER * _DEFAULT_VARIANCE
-    efforts = {key: Effort.of(context, leg, coarse) for key, leg in legs.items()}
+    efforts = {key: leg.effort(context, coarse) for key, leg in legs.items()}
     small = Design(
         survey, efforts, coarse, np.zeros((len(survey.balls) + 1, len(survey.balls) + 3))
     )
@@ -81,8 +122,8 @@ def _design(survey: Survey, context: sdk.Context) -> tuple[Design, sdk.Array]:
         if weight < _NEGLIGIBLE and rough[cells].all() and not leg.goes_on:
             fixed[cells] = rough[cells]
         else:
-            efforts[index, target] = Effort.of(context, leg, variance / max(weight, _NEGLIGIBLE))
-    return Design(survey, efforts, variance, fixed), rough
+            efforts[index, target] = leg.effort(context, variance / max(weight, _NEGLIGIBLE))
+    return Design(survey, efforts, variance, fixed), rough, excess
 
 
 def _relative(tables: sdk.Array, slopes: sdk.Array) -> sdk.Array:
@@ -146,6 +187,7 @@ def _average(
     details: dict[str, Any] = {
         "basins": [ball.state(model) for i, ball in enumerate(survey.balls) if i in survey.sources],
         "importance": next((leg.importance for leg in legs if leg.target == REACH), "none"),
+        "way": "tilting" if survey.tilted else "splitting",
     }
     warnings = (*average.warnings, *doubts.of_run(question, design, tables))
     row = question.row(

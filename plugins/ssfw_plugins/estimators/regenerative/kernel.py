@@ -70,22 +70,24 @@ class Walk:
     events: Final[int]
     """Of a stay; or those after which a trial is cut, which ends the walk."""
     stay: Final[bool]
+    at_home: Final[bool]
+    """Whether a stay finds all its particles at home, in place of its exits."""
     heights: Floats
     places: Ints
     durations: Floats
     """Of each trial, or of each stay's time at home."""
+    in_reach: Floats
+    """The part of each that was spent in the --reach set."""
     room: Final[int]
     kept: FloatMatrix
-    """The ends of the first trials that succeed, or a fair sample of the exits from home."""
+    """The ends of the first trials that succeed, or a fair sample of what a stay finds."""
     refuge: Floats
     stride: Final[int]
     seen: FloatMatrix
     """The variables of a stay, every `stride` events."""
     found: int = 0
-    """The successes, or the exits."""
+    """The successes, or the particles of a stay."""
     leaks: int = 0
-    in_reach: float = 0.0
-    """The part of all the `durations` that was spent in the --reach set."""
 
 
 def run_walk(walk: Walk) -> None:
@@ -125,7 +127,7 @@ def run_trial(walk: Walk, path: int) -> None:
             place = select(events == walk.events, CUT, STUCK)
             break
         duration += hold
-        walk.in_reach += select(inside, hold, 0.0)
+        walk.in_reach[path] += select(inside, hold, 0.0)
         events += 1
 
     walk.heights[path], walk.places[path], walk.durations[path] = height, place, duration
@@ -145,15 +147,17 @@ def run_stay(walk: Walk, path: int) -> None:
     duration, row, due = 0.0, path * (walk.events // walk.stride), walk.stride
     for events in range(1, walk.events + 1):
         inside = reached(x, p, x[WIDTH + TIME]) != 0.0
+        if at_home and walk.at_home:
+            keep(walk)
         hold = move(walker, 0)
         if walker.halted:
             return
         place = select(hold < inf, place_of(walk.landscape, x, p), STUCK)
         if at_home:
             duration += hold
-            walk.in_reach += select(inside, hold, 0.0)
-            if place != walk.target:
-                keep_exit(walk)
+            walk.in_reach[path] += select(inside, hold, 0.0)
+            if place != walk.target and not walk.at_home:
+                keep(walk)
         elif place == walk.target:
             copy_particle(x, walk.refuge)
 
@@ -171,7 +175,7 @@ def run_stay(walk: Walk, path: int) -> None:
 
 
 @inlined
-def keep_exit(walk: Walk) -> None:
+def keep(walk: Walk) -> None:
     """By reservoir sampling."""
     slot = walk.found if walk.found < walk.room else below(walk.walker.rng, walk.found + 1)
     if slot < walk.room:

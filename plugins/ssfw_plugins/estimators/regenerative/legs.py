@@ -12,6 +12,7 @@ from ssfw import sdk
 from ssfw_plugins.estimators.regenerative.kernel import CUT, STUCK
 from ssfw_plugins.estimators.regenerative.walks import Ball, Walked, Walks, keys_for
 from ssfw_plugins.estimators.splitting.pilot import Pilot
+from ssfw_plugins.estimators.splitting.replicates import Setting
 
 _MORE_AT_FIRST = 4  # the first trials are short, and measure most of an excursion's length
 _MOST_TRIALS = 2**24
@@ -43,8 +44,17 @@ class Crossing:
     """For one entrance: the chance of the target, the mean time, and that in the --reach set."""
 
     chance: float
-    duration: float
+    duration: float | None
+    """It is None if plain paths must measure it."""
     in_reach: float
+
+
+@dataclass(frozen=True)
+class Effort:
+    """For one leg: the successes at each level, and the variance that they would ideally give."""
+
+    successes: sdk.Array
+    variance: float
 
 
 @dataclass
@@ -68,6 +78,14 @@ class Leg:
     @property
     def width(self) -> int:
         return self.walks.width
+
+    @property
+    def log_chance(self) -> float:
+        return self.pilot.log_chance
+
+    def effort(self, context: sdk.Context, variance: float) -> Effort:
+        successes = Setting(context, self, self.pilot, variance).successes()  # type: ignore[arg-type]
+        return Effort(successes, float(((1 - np.array(self.pilot.chances)) / successes).sum()))
 
     def starts(self, batch: sdk.Batch) -> sdk.Array:
         return self.entrances
@@ -103,7 +121,7 @@ class Leg:
         keys = keys_for(batch.substream(trials.size), _MORE_AT_FIRST * int(successes[-1]))
         walk = checked(self.walks.trials(batch, self.balls, entrances, keys, cut=cut))
         duration += chance * float(np.mean(walk.durations))
-        return Crossing(chance, duration, chance * walk.in_reach / keys.size)
+        return Crossing(chance, duration, chance * float(walk.in_reach.mean()))
 
     def _trials(
         self, batch: sdk.Batch, entrances: sdk.Array, keys: Any, level: float, room: int, cut: int

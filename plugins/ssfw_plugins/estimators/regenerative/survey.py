@@ -13,15 +13,22 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.estimators.regenerative.basins import Basin, find_basins, wells
-from ssfw_plugins.estimators.regenerative.guides import guide
+from ssfw_plugins.estimators.regenerative.basins import (
+    MOST_BASINS,
+    Basin,
+    emptied,
+    find_basins,
+    wells,
+)
+from ssfw_plugins.estimators.regenerative.guides import guide, leg_question
 from ssfw_plugins.estimators.regenerative.kernel import REACH
 from ssfw_plugins.estimators.regenerative.legs import Leg, TrappedError, checked
-from ssfw_plugins.estimators.regenerative.walks import Ball, Found, Walks, keys_for
+from ssfw_plugins.estimators.regenerative.tilted import TiltedLeg, tilted_leg
+from ssfw_plugins.estimators.regenerative.walks import Ball, Found, Walked, Walks, keys_for
 
 EXITS = 256
 """From a basin, in one replicate."""
-_MOST_BASINS = 6
+_NEVER = math.log(1e-12)  # for a passage, a way this much rarer than another is left out
 _TRAPPED = 100  # stays
 _MOST_STAY = 2**24
 _START_TRIALS, _OFTEN = 128, 8
@@ -45,26 +52,37 @@ class Source:
     basin: Basin | None
     events: int = 0
     """Of a stay that has enough exits."""
-    legs: dict[int, Leg] = field(default_factory=dict)
+    legs: dict[int, Leg | TiltedLeg] = field(default_factory=dict)
     bounds: dict[int, float] = field(default_factory=dict)
     """On the chances of the targets that the pilot did not get to."""
 
 
 class Survey:
-    """`sources` has each basin that paths can get to, by its number, and the start last."""
+    """`sources` has each basin that paths can get to, by its number, and the start last.
 
-    def __init__(self, question: sdk.Entrance, context: sdk.Context, stepper: sdk.Stepper) -> None:
-        self._stepper = stepper
+    If it is `tilted`, there must be one basin, from which importance sampling gets to the event.
+    """
+
+    def __init__(
+        self, question: sdk.Entrance, context: sdk.Context, stepper: sdk.Stepper, *, tilted: bool
+    ) -> None:
+        self._stepper, self.tilted = stepper, tilted
         self._question, self._context, self._streams = question, context, count(1)
         self.walks = Walks(question, stepper)
         self.is_passage = question.task == "passage"
         seeds, known = wells(question), 0
         while True:
             basins = self._pilot(partial(find_basins, question, self.walks, seeds))
+            if tilted and len(basins) > 1:
+                raise ssfw.Declined("tilting serves models with one basin")
+            if tilted and question.model.kind == "queues":
+                basins = [emptied(question, *basins)]
             self.balls: list[Ball] = [basin.ball for basin in basins]
             longest = max(basin.events for basin in basins)
             # A trap that gave no new basin is shallow, and trials must just wait it out.
-            self.cut = _TRAPPED * longest if known < len(basins) < _MOST_BASINS else -1
+            self.cut = _TRAPPED * longest if known < len(basins) < MOST_BASINS else -1
+            if tilted and question.model.kind != "reactions":  # one huge draw is no trap
+                self.cut = -1
             try:
                 self.sources = self._explore(basins)
                 return
@@ -72,21 +90,37 @@ class Survey:
                 known = len(basins)
                 seeds = [*(b.centre for b in self.balls), trap.state[: self.walks.variables]]
 
+    @property
+    def is_divided(self) -> bool:
+        """Whether each level on the way to the event is within easy reach of the one before."""
+        legs = (source.legs.get(REACH) for source in self.sources.values())
+        return all(leg.pilot.is_divided for leg in legs if isinstance(leg, Leg))
+
+    def homes(self, source: Source, home: int, particles: sdk.Array, batch: sdk.Batch) -> Walked:
+        """A stay that finds the particles at home."""
+        return self.walks.stays(
+            batch, self.balls, home, particles, source.events, room=4 * EXITS, at_home=True
+        )
+
     def _pilot(self, work: Callable[[sdk.Batch], Found]) -> Found:
         return piloted(self._context, next(self._streams), work)
 
     def _explore(self, basins: list[Basin]) -> dict[int, Source]:
         starts, places = self._pilot(self._first_places)
         start = Source(None)
-        if self.is_passage:  # a deep basin matters however seldom paths from the start find it
+        if (
+            self.is_passage and not self.tilted
+        ):  # a deep basin matters however seldom paths from the start find it
             rare = [i for i in range(len(basins)) if (places == i).sum() < _OFTEN]
-            self._add_legs(start, rare, starts)
+            self._add_legs(start, rare, starts, likeliest=0.0)
         sources: dict[int, Source] = {}
         waiting = sorted({*places.tolist(), *start.legs} - {REACH})
         for index in waiting:
             source = sources[index] = Source(basins[index])
             exits = self._pilot(partial(self._exits, source, index))
-            if len(exits):
+            if len(exits) and self.tilted:
+                self._add_tilted_leg(source, exits)
+            elif len(exits):
                 others = [other for other in range(len(basins)) if other != index]
                 self._add_legs(source, [REACH, *others], exits)
             waiting += [each for each in source.legs if each not in (REACH, *waiting)]
@@ -105,7 +139,23 @@ class Survey:
         source.events = min(basin.events * max(stays, 1), _MOST_STAY)
         return walk.kept
 
-    def _add_legs(self, source: Source, targets: list[int], entrances: sdk.Array) -> None:
+    def _add_tilted_leg(self, source: Source, exits: sdk.Array) -> None:
+        question, context, table = self._question, self._context, None
+        if question.model.kind == "reactions":
+            with context.timed():
+                states = exits[:, : self.walks.variables]
+                table = guide(question, context.options["importance"], self.balls, REACH, states)
+        particles = cast(Basin, source.basin).particles[:8].copy()
+        homes = self._pilot(partial(self.homes, source, 0, particles)).kept
+        asked = leg_question(question, self.balls, REACH)
+        source.legs[REACH] = tilted_leg(
+            asked, context, self.walks, self.balls, homes, table, goes_on=not self.is_passage
+        )
+
+    def _add_legs(
+        self, source: Source, targets: list[int], entrances: sdk.Array, likeliest: float = -math.inf
+    ) -> None:
+        """`likeliest` is the log chance of a way that is known already."""
         question, context = self._question, self._context
         for target in targets:
             with context.timed():
@@ -118,11 +168,14 @@ class Survey:
             walks = Walks(question, self._stepper, importance)
             goes_on = target == REACH and not self.is_passage
             leg = Leg(walks, self.balls, target, goes_on, entrances, self.cut, importance.name)
+            if self.is_passage and target != REACH:
+                leg.pilot.floor = likeliest + _NEVER
             self._pilot(partial(leg.pilot.run, cast(Any, leg), ()))
             if not leg.pilot.complete:
                 source.bounds[target] = math.exp(leg.pilot.log_chance) * 3 / leg.pilot.tried
                 continue
             source.legs[target] = leg
+            likeliest = leg.log_chance if target == REACH else likeliest
             if goes_on:  # the far side of the event may hold a trap too
                 few = np.full(len(leg.pilot.levels), 16.0)
                 self._pilot(partial(leg.cross, entrances=entrances, successes=few, cut=self.cut))

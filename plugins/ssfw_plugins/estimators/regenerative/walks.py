@@ -55,7 +55,7 @@ class Walked:
     last: sdk.Array
     found: int
     leaks: int
-    in_reach: float
+    in_reach: sdk.Array
     draws: int
 
 
@@ -132,6 +132,7 @@ class Walks(Walkers):
             level=level,
             events=cut,
             stay=False,
+            at_home=False,
             stride=1,
             seen=np.empty((0, self.variables)),
         )
@@ -146,8 +147,12 @@ class Walks(Walkers):
         *,
         room: int = 0,
         looks: int = 1,
+        at_home: bool = False,
     ) -> Walked:
-        """Move each of the `particles` on, in place. Each is `seen` at least `looks` times."""
+        """Move each of the `particles` on, in place. Each is `seen` at least `looks` times.
+
+        It finds the exits from home, or with `at_home` every step's particle there.
+        """
         stride = (events // looks - 1) | 1  # jumps may alternate between two sets of states
         return self._walk(
             batch,
@@ -160,6 +165,7 @@ class Walks(Walkers):
             level=np.inf,
             events=events,
             stay=True,
+            at_home=at_home,
             stride=stride,
             seen=np.empty((len(particles) * (events // stride), self.variables)),
         )
@@ -191,6 +197,7 @@ class Walks(Walkers):
             heights=np.empty(keys.size),
             places=np.zeros(keys.size, np.int64),
             durations=np.zeros(keys.size),
+            in_reach=np.zeros(keys.size),
             room=room,
             kept=np.empty((room, self.width)),
             refuge=np.empty(self.width),
@@ -209,6 +216,6 @@ class Walks(Walkers):
             last,
             walk.found,
             walk.leaks,
-            walk.in_reach,
+            np.asarray(walk.in_reach),
             draws,
         )

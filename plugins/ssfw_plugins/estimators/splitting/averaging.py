@@ -121,7 +121,7 @@ def averaged(
     elif relative == 0:
         low, high = _all_alike(chance, average)
         warnings.append("every trial had the same outcome, so the interval is by their number")
-    naive = (1 - min(chance, 1)) * pilot.path_events / max(chance, 1e-300)
+    naive = (1 - min(chance, 1)) * max(pilot.path_events, 1) / max(chance, 1e-300)
     details = {
         "log10": log_mean / math.log(10),
         "squared_relative_error": relative**2,

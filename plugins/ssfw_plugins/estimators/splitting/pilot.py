@@ -18,6 +18,7 @@ _STREAM = 1
 _TRIALS = 128
 _CHANCE = 0.5
 _LEAST_SUCCESSES = 32
+_UNDIVIDED = 2e-3  # the chance of a level
 _MOST_KEPT = 512  # numbers in a particle
 _MAX_TRIALS = 2**22
 _MAX_EVENTS = 2**27  # at one level
@@ -39,6 +40,8 @@ class Pilot:
     """The plain paths that it ran, if none of them reached the event."""
     tried: int = 0
     """The trials at the last level that it worked on."""
+    floor: float = -math.inf
+    """It gives up once the log of the chance is below this."""
     draws: int = 0
     history: list[tuple[sdk.Array, Any, float]] = field(default_factory=list)
     """For each level, what it takes to run its successes again: the entrances and their keys."""
@@ -46,6 +49,11 @@ class Pilot:
     @property
     def complete(self) -> bool:
         return self.levels[-1:] == [math.inf]
+
+    @property
+    def is_divided(self) -> bool:
+        """Whether it got to the event with no step so rare that splitting is of little help."""
+        return self.complete and min(self.chances) > _UNDIVIDED
 
     @property
     def upper_bound(self) -> float:
@@ -60,7 +68,7 @@ class Pilot:
         """`given` levels are used as they are."""
         batch = batch.substream(_STREAM)
         entrances = trials.starts(batch)
-        while not self.complete and len(self.levels) < MAX_LEVELS:
+        while not self.complete and len(self.levels) < MAX_LEVELS and self.log_chance >= self.floor:
             stage = batch.substream(len(self.levels))
             fixed = [*given, math.inf][len(self.levels)] if given else None
             keys, heights, events = self._explore(trials, entrances, stage, fixed)

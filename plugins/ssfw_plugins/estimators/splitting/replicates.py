@@ -29,6 +29,7 @@ from ssfw_plugins.importance._kernel_form import Unreachable, in_kernel_form
 from ssfw_plugins.statespace.queues import on_network, why_no_network
 
 MAX_NUMBERS = 2**25  # in the entrance states of one level
+_STRUGGLE = 5e6  # events in a replicate
 _LONG = 1000  # events of a plain path, for each level
 _PATIENCE = 200  # a stage that waits for successes gives up at this many times its likely trials
 
@@ -53,6 +54,13 @@ class Setting:
     scores: Scores | None = None
     may_cull: bool = False
     """Whether trials that fall back may play Russian roulette."""
+    has_rival: bool = False
+    """Whether a method that is likely to be far quicker takes over if this one declines."""
+
+    @property
+    def events(self) -> float:
+        """Of one replicate."""
+        return float(self.successes() / self.pilot.chances @ self.pilot.costs)
 
     def successes(self, given: int | None = None) -> sdk.Array:
         """For each level: the least work that reaches `variance` (Amrein's equation 2.15)."""
@@ -153,6 +161,9 @@ def estimate(
     def attempt(trials: Trials) -> ssfw.Row:
         pilot = Pilot()
         context.each(partial(pilot.run, trials, given))
+        variance = wanted_variance(context, pilot)
+        if context.replaceable and _struggles(Setting(context, trials, pilot, variance)):
+            raise ssfw.Declined("the event needs a step that is too rare to split")
         if not pilot.complete:
             return _stuck(question, pilot, context)
         with context.timed():
@@ -163,8 +174,9 @@ def estimate(
         if placing == "optimal":
             pilot.thin()
         may_cull = question.edition > 1 and question.horizon is not None
-        variance = wanted_variance(context, pilot)
-        chosen = design(Setting(context, trials, pilot, variance, scores, may_cull))
+        solvable = importance.name == "committor" and not why_no_network(question.model)
+        has_rival = context.replaceable and (solvable or question.model.kind == "recursion")
+        chosen = design(Setting(context, trials, pilot, variance, scores, may_cull, has_rival))
 
         def judge(logs: sdk.Array, stages: sdk.Array) -> tuple[list[str], dict[str, Any]]:
             return doubts(logs, chosen.ideal_variance), {"levels": _levels(pilot, stages)}
@@ -182,6 +194,13 @@ def estimate(
         row = replace(row, warnings=(*row.warnings, warning))
     details = {**row.details, "importance": importance.name}
     return replace(row, options={**row.options, "importance": importance.name}, details=details)
+
+
+def _struggles(setting: Setting) -> bool:
+    pilot, context = setting.pilot, setting.context
+    if pilot.is_divided or context.interrupted or context.seconds_left <= 0:
+        return False
+    return not pilot.complete or setting.events > _STRUGGLE
 
 
 def _stuck(question: sdk.Entrance, pilot: Pilot, context: sdk.Context) -> ssfw.Row:

@@ -128,7 +128,10 @@ class Scores:
         if not isinstance(model, ssfw.RecursionModel | ssfw.QueueModel):
             return f"there is no score for this {model.kind} model"
         if _uses(_formulas(model), symbol):
-            return "it acts outside the laws of the draws, where the score cannot see it"
+            return (
+                "sampling gives derivatives only in the arguments of the draws' laws; "
+                "move it into one, or compare nearby values with --sweep"
+            )
         for law in _laws(model):
             if _uses(law.arguments, symbol) and _factors(model, law, symbol) is None:
                 return f"the score cannot serve its place in {law}"

@@ -81,6 +81,8 @@ def advance(x: Floats, p: Floats, rng: Words, now: float, limit: float, table: F
             enter(tail(p, LEDGER), law)
     if BANDS > 1:
         notes = tail(p, LEDGER + ENTRIES)
-        band = BANDS * (1.0 - importance(x, p, now, table) / notes[SHARED + 2 * (BINS + LAWS * NODES)])
+        band = BANDS * (
+            1.0 - importance(x, p, now, table) / notes[SHARED + 2 * (BINS + LAWS * NODES)]
+        )
         notes[_PHASE] = minimum(maximum(band, 0.0), BANDS - 1.0)
     return step(x, p, rng, now, limit)

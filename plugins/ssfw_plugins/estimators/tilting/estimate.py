@@ -76,7 +76,9 @@ def _pilot(question: sdk.Entrance, scores: Scores, context: sdk.Context) -> tupl
 def _average(
     question: sdk.Entrance, scores: Scores, context: sdk.Context, search: Search
 ) -> ssfw.Row:
-    paths = max(search.paths_for(wanted_variance(context, search)), 0.2 / (context.budget.rtol or 1))
+    paths = max(
+        search.paths_for(wanted_variance(context, search)), 0.2 / (context.budget.rtol or 1)
+    )
     chunks = math.ceil(paths / CHUNK)
     size, unit = math.ceil(paths / chunks), search.log_chance
 

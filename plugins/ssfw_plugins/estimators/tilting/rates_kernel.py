@@ -17,7 +17,6 @@ from ssfw.kernel import (
     inlined,
     int64,
     log,
-    maximum,
     minimum,
     nan,
     per_model,

@@ -37,7 +37,7 @@ def run(call: sdk.Call) -> ssfw.Result:
         asked = read_entrance(model, call["reach"], call["before"], horizon)
         return replace(asked, wrt=_parameters(model, sdk.listed(call["wrt"])))
 
-    return sdk.Plan(call, ask, times).run(answer)
+    return sdk.Plan(call, ask, times).run(answer, fallback="auto")
 
 
 def _parameters(model: ssfw.Model, given: list[Any]) -> tuple[str, ...]:

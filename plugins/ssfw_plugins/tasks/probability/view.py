@@ -24,15 +24,17 @@ def _work(row: ssfw.Row) -> str:
 
 def _elasticity(row: ssfw.Row) -> str:
     value, width = (_or_nan(row.details[key]) for key in ("elasticity", "elasticity_half_width"))
+    if value == 0 != row.estimate:  # the parameter is 0, and so has no relative change
+        return "-"
     return f"{significant(value, 4)} ± {significant(width, 2)}"
 
 
 class ProbabilityView(View):
     shows_subjects = False
     preposition = "by"
-    details = ("importance", "proposal", "gain", "states")
+    details = ("way", "importance", "proposal", "gain", "states")
     cells: ClassVar = {"error² x draws": _work, "elasticity": _elasticity}
-    text_columns = (*View.text_columns, "importance", "proposal")
+    text_columns = (*View.text_columns, "way", "importance", "proposal")
 
     def subject(self, row: ssfw.Row) -> str:
         return f"d P({row.quantity}) / d {row.wrt}" if row.wrt else f"P({row.quantity})"
