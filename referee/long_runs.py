@@ -87,10 +87,10 @@ def servers(rng: Rng) -> Problem:
 
 
 def repairs(rng: Rng, *, share: bool) -> Problem:
-    """Parts fail far more slowly than one worker mends them."""
+    """Parts fail far more slowly than they are mended."""
     values = {"fail": _log(rng, 1e-7, 1e-2), "parts": int(rng.integers(2, 7))}
-    reactions = [("-> X", "fail * (parts - X)"), ("X ->", "X / (X + 1e-300)")]
-    network = Network({"X": 0}, values, reactions, {"X": values["parts"]})
+    reactions = ("-> X", "fail * (parts - X)"), ("X ->", "X")
+    network = Network({"X": 0}, reactions, values, {"X": values["parts"]})
     return _of_network(network, "X >= parts", rng, share=share)
 
 
