@@ -11,6 +11,7 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins.estimators.regenerative import cycles
 from ssfw_plugins.estimators.regenerative.cycles import IN_REACH, TO_REACH, Design
+from ssfw_plugins.estimators.regenerative.jumps import jump_chances
 from ssfw_plugins.estimators.regenerative.kernel import REACH
 from ssfw_plugins.estimators.regenerative.survey import EXITS, Survey
 from ssfw_plugins.estimators.splitting.interval import doubts
@@ -50,9 +51,9 @@ def of_run(question: sdk.Entrance, design: Design, tables: sdk.Array) -> Iterato
             with np.errstate(divide="ignore"):
                 logs = np.log(tables[:, *cell])
             advice = _DEGENERATE if survey.tilted else _ADVICE
-            yield from (
-                f"{text.partition('. ')[0]}. {advice}" for text in doubts(logs, effort.variance)
-            )
+            # One large weight skews replicates that are otherwise all but equal.
+            found = doubts(logs, effort.variance, may_skew=survey.tilted)
+            yield from (f"{text.partition('. ')[0]}. {advice}" for text in found)
 
     if _changes(survey, mean, _with_bounds(survey, mean)):
         yield "no trial found one of the ways between the basins, which may be rare and yet matter"
@@ -106,13 +107,12 @@ def _with_shocks(question: sdk.Entrance, survey: Survey, table: sdk.Array) -> sd
     model, table = question.model, table.copy()
     if not isinstance(model, ssfw.ReactionModel) or len(model.channels) > _MOST_REACTIONS:
         return None
-    formulas = [f for c in model.channels for f in (c.propensity, c.after(question.reach))]
-    evaluate = sdk.on_states(model, model.variables, [question.reach, *formulas])
+    formulas = [question.reach, *(each.after(question.reach) for each in model.channels)]
+    evaluate = sdk.on_states(model, model.variables, formulas)
     for index, source in survey.sources.items():
         if source.basin and table[index, TO_REACH]:
-            with np.errstate(all="ignore"):
-                values = evaluate(source.basin.seen.T)
-                chances = values[1::2] / values[1::2].sum(axis=0) * (values[2::2] > values[0])
+            inside = evaluate(source.basin.seen.T)
+            chances = jump_chances(model, source.basin.seen) * (inside[1:] > inside[0])
             flow = source.events * np.where(chances < _RARE_JUMP, chances, 0).sum(axis=0).mean()
             table[index, [TO_REACH, IN_REACH]] *= 1 + flow / table[index, TO_REACH]
     return table

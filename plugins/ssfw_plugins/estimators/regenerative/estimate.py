@@ -67,7 +67,8 @@ def _best_design(
         may_tilt = False
     try:
         survey = Survey(question, context, stepper, tilted=False)
-        if may_tilt and not survey.is_divided:
+        may_tilt &= len(survey.balls) == 1
+        if may_tilt and not survey.suits_splitting:
             may_tilt = False
             if found := tilted():
                 return found

@@ -21,6 +21,7 @@ from ssfw_plugins.estimators.regenerative.basins import (
     wells,
 )
 from ssfw_plugins.estimators.regenerative.guides import guide, leg_question
+from ssfw_plugins.estimators.regenerative.jumps import jump_chances, neighbours
 from ssfw_plugins.estimators.regenerative.kernel import REACH
 from ssfw_plugins.estimators.regenerative.legs import Leg, TrappedError, checked
 from ssfw_plugins.estimators.regenerative.tilted import TiltedLeg, tilted_leg
@@ -29,6 +30,7 @@ from ssfw_plugins.estimators.regenerative.walks import Ball, Found, Walked, Walk
 EXITS = 256
 """From a basin, in one replicate."""
 _NEVER = math.log(1e-12)  # for a passage, a way this much rarer than another is left out
+_RARE_JUMP = 2e-3
 _TRAPPED = 100  # stays
 _MOST_STAY = 2**24
 _START_TRIALS, _OFTEN = 128, 8
@@ -91,10 +93,16 @@ class Survey:
                 seeds = [*(b.centre for b in self.balls), trap.state[: self.walks.variables]]
 
     @property
-    def is_divided(self) -> bool:
-        """Whether each level on the way to the event is within easy reach of the one before."""
-        legs = (source.legs.get(REACH) for source in self.sources.values())
-        return all(leg.pilot.is_divided for leg in legs if isinstance(leg, Leg))
+    def suits_splitting(self) -> bool:
+        """Not if one level is hard to reach, or a table could guide tilting over a rare jump."""
+        source = self.sources[min(self.sources)]
+        leg, model = source.legs.get(REACH), self._question.model
+        if not (isinstance(leg, Leg) and leg.pilot.is_divided):
+            return False
+        if not (source.basin and leg.importance == "committor" and model.kind == "reactions"):
+            return True
+        shares = jump_chances(model, source.basin.seen).max(axis=1)
+        return not np.any((shares > 0) & (shares < _RARE_JUMP))
 
     def homes(self, source: Source, home: int, particles: sdk.Array, batch: sdk.Batch) -> Walked:
         """A stay that finds the particles at home."""
@@ -118,8 +126,8 @@ class Survey:
         for index in waiting:
             source = sources[index] = Source(basins[index])
             exits = self._pilot(partial(self._exits, source, index))
-            if len(exits) and self.tilted:
-                self._add_tilted_leg(source, exits)
+            if self.tilted:
+                self._add_tilted_leg(source)
             elif len(exits):
                 others = [other for other in range(len(basins)) if other != index]
                 self._add_legs(source, [REACH, *others], exits)
@@ -139,14 +147,14 @@ class Survey:
         source.events = min(basin.events * max(stays, 1), _MOST_STAY)
         return walk.kept
 
-    def _add_tilted_leg(self, source: Source, exits: sdk.Array) -> None:
+    def _add_tilted_leg(self, source: Source) -> None:
         question, context, table = self._question, self._context, None
-        if question.model.kind == "reactions":
-            with context.timed():
-                states = exits[:, : self.walks.variables]
-                table = guide(question, context.options["importance"], self.balls, REACH, states)
         particles = cast(Basin, source.basin).particles[:8].copy()
         homes = self._pilot(partial(self.homes, source, 0, particles)).kept
+        if question.model.kind == "reactions":
+            with context.timed():
+                states = neighbours(question.model, homes[:, : self.walks.variables])
+                table = guide(question, context.options["importance"], self.balls, REACH, states)
         asked = leg_question(question, self.balls, REACH)
         source.legs[REACH] = tilted_leg(
             asked, context, self.walks, self.balls, homes, table, goes_on=not self.is_passage

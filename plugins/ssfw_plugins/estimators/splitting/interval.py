@@ -40,7 +40,7 @@ def _log_mean(values: sdk.Array) -> tuple[sdk.Array, sdk.Array]:
         return np.log(mean), values.std(axis=-1, ddof=1) / math.sqrt(values.shape[-1]) / mean
 
 
-def doubts(logs: sdk.Array, ideal_variance: float) -> list[str]:
+def doubts(logs: sdk.Array, ideal_variance: float, *, may_skew: bool = False) -> list[str]:
     """With a good importance function the log replicates are normal, with `ideal_variance`."""
     if logs.size < _FEW:
         return [f"{logs.size} replicates are too few to judge the importance function or the error"]
@@ -55,7 +55,7 @@ def doubts(logs: sdk.Array, ideal_variance: float) -> list[str]:
                 f"the log replicates have a variance of {variance:.2g}, where an ideal "
                 f"importance function would give {ideal_variance:.2g}"
             )
-        elif skew > 3.5 * math.sqrt(6 / alive.size) and skew * math.sqrt(variance) > 0.3:
+        elif not may_skew and skew > max(3.5 * math.sqrt(6 / alive.size), 0.3 / variance**0.5):
             found.append(f"the log replicates have a skew of {skew:.2g}")
     if not found:
         return []

@@ -46,6 +46,7 @@ _BLUR = 3.0  # bins
 _MARGIN = 8.0  # how much deeper than the event itself a forced draw may be
 _LEAST_RUNGS = 4
 _ROWS, _LEAST_BANDS = 16, 4  # the former is of bands times laws
+_SLOWER, _LINGERS = 0.75, 1.0  # the latter in draws for each path
 _BEHIND = 1.15  # the bands cover this many times the distance from the start
 _HUGE = 20  # a draw is huge if it is this many times likelier on the way to the event
 _LARGE, _LIGHT = 2.25, 3.5  # normal scores: of a draw that ends the first phase; of a huge one
@@ -128,11 +129,24 @@ class Draws:
         chances += spare * (0.8 * near + 0.1 * _even(depth) + 0.1 * _PLAIN)
         return _normalised(chances * self._damping)
 
-    def scouts(self, ledgers: sdk.Array, weights: sdk.Array, depth: float) -> list[sdk.Array]:
-        """The model's own law, with huge draws of all sizes, but most like those in these paths."""
-        if self._damping.min() < 1 or not self._heavy.any():
-            return []
+    def scouts(
+        self, fits: list[sdk.Array], ledgers: sdk.Array, weights: sdk.Array, depth: float
+    ) -> list[sdk.Array]:
+        """The model's own law, with huge draws of all sizes, but most like those in these paths.
+
+        With light tails they are the fits, blurred, and slower in the bands where paths linger. A
+        path that lingers for longer than most would otherwise have a huge weight.
+        """
         counts = (weights @ ledgers).reshape(-1, BINS)
+        if not self._heavy.any():
+            slower = _SLOWER * (counts.sum(axis=1, keepdims=True) > _LINGERS)
+            bands = np.reshape(fits, (len(fits), self._bands, -1, BINS))
+            blurred = ndimage.gaussian_filter(bands, (0, 1, 0, _BLUR / 2)).reshape(
+                -1, *counts.shape
+            )
+            return [*((1 - slower) * _normalised(blurred) + slower * _PLAIN)]
+        if self._damping.min() < 1:
+            return []
         huge = counts * (counts > _HUGE * counts.sum(axis=1, keepdims=True) * _PLAIN)
         huge = ndimage.gaussian_filter1d(huge, 1.0, axis=1, mode="constant")
         sizes, hurried = 5 * huge.reshape(2, self._laws, BINS).sum(axis=0), self.plain.copy()

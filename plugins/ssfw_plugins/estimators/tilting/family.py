@@ -32,8 +32,10 @@ class Adaptable(Family, Protocol):
     def fitted(self, ledgers: sdk.Array, weights: sdk.Array, depth: float) -> sdk.Array:
         """The likeliest proposal for these paths, whose chance is about exp(-depth)."""
 
-    def scouts(self, ledgers: sdk.Array, weights: sdk.Array, depth: float) -> list[sdk.Array]:
-        """Proposals for ways to the event that a fit might never come upon."""
+    def scouts(
+        self, fits: list[sdk.Array], ledgers: sdk.Array, weights: sdk.Array, depth: float
+    ) -> list[sdk.Array]:
+        """Proposals for ways to the event that the `fits` might never come upon."""
 
     def residuals(self, ledgers: sdk.Array, weights: sdk.Array) -> sdk.Array:
         """A few measures of each path, with a variance of about 1 if one proposal suits all."""

@@ -79,7 +79,9 @@ class Multipliers(_Rates):
         pooled = _ratio(firings.sum(axis=0), exposures.sum(axis=0))
         return pooled * _ratio(firings, pooled * exposures)
 
-    def scouts(self, ledgers: sdk.Array, weights: sdk.Array, depth: float) -> list[sdk.Array]:
+    def scouts(
+        self, fits: list[sdk.Array], ledgers: sdk.Array, weights: sdk.Array, depth: float
+    ) -> list[sdk.Array]:
         return []
 
     def residuals(self, ledgers: sdk.Array, weights: sdk.Array) -> sdk.Array:

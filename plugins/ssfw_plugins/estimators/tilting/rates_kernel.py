@@ -101,7 +101,7 @@ def advance(x: Floats, p: Floats, rng: Words, now: float, limit: float, table: F
 @inlined
 def guide(x: Floats, p: Floats, now: float, table: Floats, rates: Floats, power: float) -> None:
     """Set the tilted rates, which follow `rates`. At a `power` of 0 they are the model's."""
-    leaving, best = failed(x, p, now) != 0.0, -inf
+    plain_total, flow = 0.0, 0.0
     for j in range(REACTIONS):
         hope = -inf
         if rates[j] > 0.0 and power > 0.0:
@@ -109,15 +109,19 @@ def guide(x: Floats, p: Floats, now: float, table: Floats, rates: Floats, power:
             lost = (failed(x, p, now) != 0.0) & (reached(x, p, now) == 0.0)
             hope = select(lost, nan, importance(x, p, now, table))
             jump(x, j, -1.0)
-        rates[REACTIONS + j], best = hope, select(hope > best, hope, best)
+        rates[REACTIONS + j], plain_total = hope, plain_total + rates[j]
 
-    here, total, plain_total = select(leaving, best, importance(x, p, now, table)), 0.0, 0.0
+    here, total = importance(x, p, now, table), 0.0
+    if failed(x, p, now) != 0.0:  # a path that leaves has a chance that the table does not hold
+        for j in range(REACTIONS):
+            flow += select(rates[REACTIONS + j] > -inf, rates[j] * exp(rates[REACTIONS + j]), 0.0)
+        here = log(flow / plain_total)
     for j in range(REACTIONS):
         hope = rates[REACTIONS + j]
         change = select(hope > here + _LEAST_LOG_FACTOR, hope - here, _LEAST_LOG_FACTOR)
         factor = select(hope == hope, exp(minimum(change, 200.0)), 0.0)
         rates[REACTIONS + j] = rates[j] * select(power > 0.0, factor, 1.0)
-        total, plain_total = total + rates[REACTIONS + j], plain_total + rates[j]
+        total += rates[REACTIONS + j]
     if SLICES == 1 and total > 0.0:  # with no deadline, to change a hold would only add noise
         for j in range(REACTIONS):
             rates[REACTIONS + j] *= plain_total / total

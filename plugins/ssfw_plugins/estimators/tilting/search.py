@@ -158,7 +158,7 @@ class Search:
         kinds = [family.fitted(ledgers, each / each.sum(), depth) for each in groups]
         # A kind that is the rarer at this level may be the likelier at the event.
         shares = np.sqrt([each.sum() for each in groups])
-        scouts = family.scouts(ledgers, weights, depth)
+        scouts = family.scouts(kinds, ledgers, weights, depth)
         shares *= (1 - _SCOUTS * bool(scouts)) / shares.sum()
         self.mixture = Mixture(
             kinds + scouts,
