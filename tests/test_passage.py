@@ -4,6 +4,7 @@ import json
 import math
 import tomllib
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ import ssfw
 from referee import truth
 from referee.judge import judge
 from referee.long_runs import FAMILIES, gaussian_steps, passage_time
+from referee.queues import share_of_overflow, time_to_overflow
 from support import assert_agrees, assert_case_holds, assert_covers, network
 
 FOLDER = Path(__file__).with_name("passage")
@@ -23,6 +25,9 @@ CASES = tomllib.loads((FOLDER / "cases.toml").read_text("utf-8"))["case"]
 SIS = FOLDER / "sis.toml"
 CLIMB = network({"X": 0}, ("-> X", "up"), ("X ->", "X > 0"), up=0.5, level=10)
 BIRTHS = network({"X": 8}, ("-> X", "k"), ("X ->", "X"), k=8)
+FORGETFUL = ssfw.RecursionModel(
+    state={"X": 0}, draws={"z": "normal(0, 1)"}, update={"X": "0.5 * X + z"}
+)
 
 
 def climb_time(up, level):
@@ -199,10 +204,62 @@ def test_a_basin_that_few_paths_find_can_carry_the_mean():
 
 
 @pytest.mark.slow
-def test_a_jump_too_rare_for_any_trial_gets_a_warning():
-    model = network({"X": 0}, ("-> X", "2"), ("X ->", "X"), ("-> 30 X", "1e-9"))
-    (row,) = ssfw.passage(model, reach="X >= 20", samples=40, seed=1)
-    assert "jumps from ordinary states straight into" in row.warnings[0]
+def test_a_jump_too_rare_for_any_trial_is_tilted_or_gets_a_warning():
+    laws = (("-> X", "2"), ("X ->", "X"), ("-> 30 X", "1e-9"))
+    exact = truth.Network({"X": 0}, laws, {}, {"X": 60})
+    tilted, split = ssfw.passage(
+        network({"X": 0}, *laws), reach="X >= 20", samples=40, seed=1,
+        method=["regenerative", "regenerative:way=splitting"],
+    )  # fmt: skip
+    assert_agrees(tilted, passage_time(exact.rates(), exact.values("X >= 20") > 0))
+    assert (tilted.way, tilted.warnings) == ("tilting", ())
+    assert "jumps from ordinary states straight into" in split.warnings[0]
+
+
+@pytest.mark.heavy
+def test_failures_far_rarer_than_repairs():
+    model = network({"X": 0}, ("-> X", "1e-7 * (4 - X)"), ("X ->", "X"))
+    (row,) = ssfw.probability(model, reach="X >= 4", steady_state=True, samples=40, seed=1)
+    assert_agrees(row, (1e-7 / (1 + 1e-7)) ** 4)
+    assert (row.way, row.warnings) == ("tilting", ())
+
+
+@pytest.mark.heavy
+def test_the_share_of_a_recursion_with_little_memory():
+    (row,) = ssfw.probability(FORGETFUL, reach="X > 7", steady_state=True, seed=1)
+    assert_agrees(row, stats.norm.sf(7 * math.sqrt(0.75)))
+    assert (row.way, row.warnings) == ("tilting", ())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("share", [True, False])
+def test_intervals_cover_where_one_long_service_fills_a_queue(share):
+    station = {"arrival": "exponential(1)", "service": "pareto(3.5, 0.4)"}
+    model = ssfw.QueueModel(state={"Q": 0}, stations={"Q": station})
+    ask = partial(ssfw.probability, steady_state=True) if share else ssfw.passage
+    rows = [ask(model, reach="Q >= 200", seed=seed)[0] for seed in range(40)]
+    true = share_of_overflow if share else time_to_overflow
+    assert_covers(rows, true(1, stats.pareto(3.5, scale=0.4), 200))
+
+
+@pytest.mark.slow
+def test_the_share_lost_with_many_servers_and_any_law():
+    station = {"arrival": "exponential(0.1)", "service": "gamma(3, 3)", "servers": 30}
+    model = ssfw.QueueModel(state={"Q": 0}, stations={"Q": {**station, "capacity": 30}})
+    (row,) = ssfw.probability(model, reach="Q.lost == 1", steady_state=True, seed=1)
+    assert_agrees(row, stats.poisson.pmf(30, 10) / stats.poisson.cdf(30, 10))
+
+
+@pytest.mark.slow
+def test_wells_without_end_that_paths_never_climb_to():
+    model = ssfw.DiffusionModel(
+        state={"X": 0.5}, drift={"X": "0.5 - sin(X)"}, noise={"X": 0.3}, step=0.1
+    )
+    moves, goal = gaussian_steps(
+        lambda x: x + 0.1 * (0.5 - np.sin(x)), 0.3 * math.sqrt(0.1), 0.5, 6, (-2, 7)
+    )
+    (row,) = ssfw.passage(model, reach="X >= 6", seed=1)
+    assert_agrees(row, 0.1 * passage_time(moves, goal))
 
 
 @pytest.mark.slow

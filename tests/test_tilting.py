@@ -49,6 +49,24 @@ def test_many_usual_services_count_beside_one_long_one():
 
 
 @pytest.mark.heavy
+def test_a_path_may_wait_long_for_its_large_draws():
+    model = ssfw.RecursionModel(state={"X": 0}, draws={"Y": "normal(0, 1)"}, update={"X": "Y"})
+    (row,) = ssfw.probability(model, reach="X >= 7", time=300, seed=1)
+    assert_agrees(row, 300 * stats.norm.sf(7))
+    assert (row.chosen, row.warnings) == ("tilting", ())
+
+
+@pytest.mark.heavy
+def test_the_default_gives_way_where_a_jump_is_too_rare_to_split(tmp_path):
+    model = network({"X": 0}, ("-> X", "1e-9"), ("X ->", "X"))
+    keywords = {"reach": "X >= 2", "time": 50, "seed": 1, "checkpoint": tmp_path / "run.zip"}
+    for _ in ("begun", "resumed"):
+        (row,) = result = ssfw.probability(model, **keywords)
+        assert row.estimate == pytest.approx(49e-18, rel=1e-4)
+        assert (row.method, row.chosen, result.skipped) == ("auto", "exact", ())
+
+
+@pytest.mark.heavy
 def test_both_ways_out_of_a_band_are_found():
     model = total("normal(0, 1)")
     (row,) = ssfw.probability(model, reach="S^2 >= 200", time=2, method="tilting", seed=1)
@@ -73,6 +91,7 @@ def test_a_network_with_a_random_start_and_bursts(proposal, question):
     [
         ({"model": total("gamma(0.5, 1)"), "reach": "S >= 22", "time": 3}, stats.gamma.sf(22, 1.5)),
         ({"model": queue("lognormal(-0.32, 0.8)"), **BUSY_PERIOD}, 9.376e-7),
+        ({"model": total("normal(0, 1)"), "reach": "S >= 50", "time": 50}, 9.718e-13),
         ({"model": "mm1", "reach": "Q >= 41", "set": {"mu": 1.1, "Q": 0}, "time": 10}, 5.8387e-17),
     ],
 )
@@ -104,6 +123,8 @@ def test_auto_takes_the_solver_unless_samples_are_asked_for():
         (total("normal(0, 1)"), "S >= 50", 50, False),
         (total("normal(0, 1)"), "S >= 3", 1, False),
         (total("normal(0, 1)"), "S <= -20", 10, True),
+        (total("normal(0, 1)"), "S >= 500", 5000, False),
+        (total("normal(-3, 1)"), "S >= 5", 5000, True),
         (total("pareto(2.5, 1)"), "S >= 1000", 10, True),
         (queue("weibull(0.75, 1)"), "Q >= 25", 10, False),
         (queue("weibull(0.5, 1)"), "Q >= 25", 10, True),

@@ -174,7 +174,9 @@ class Tuner:
             count = self._particles.get(last.setting.guided, had)
         count = self._options["particles"] or min(count, most)
         setting = replace(last.setting, particles=count)
-        runs = self.runs(at, setting, _REPEATS if count * each < 0.05 else 8, blur)
+        # The last choice sets the pace of the whole run, so it gets a longer look if cheap.
+        repeats = _REPEATS * (3 if wanted < 1 and count * each < 0.01 else 1)
+        runs = self.runs(at, setting, repeats if count * each < 0.05 else 8, blur)
         logs, work = [run.log_likelihood for run in runs], max(run.work for run in runs)
         setting = self._limited(setting, runs)
         if not np.isfinite(logs).all():  # NaN stands for a variance that is too large to see
