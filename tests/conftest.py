@@ -1,8 +1,10 @@
+import gc
 import os
 
 # The test processes fill the cores already, and idle BLAS threads would spin beside them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["COLUMNS"] = "80"
+gc.set_threshold(100_000)  # compiling makes many objects, and few of them are garbage
 
 from dataclasses import dataclass
 from importlib.metadata import entry_points
@@ -19,11 +21,11 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
-    """One fresh kernel cache for the whole run, shared by its worker processes."""
+    """One fresh kernel cache for all the workers, unless SSFW_TEST_CACHE names one to keep."""
     folder = tmp_path_factory.getbasetemp()
     if "PYTEST_XDIST_WORKER" in os.environ:
         folder = folder.parent
-    os.environ["SSFW_CACHE_DIR"] = str(folder / "kernels")
+    os.environ["SSFW_CACHE_DIR"] = os.environ.get("SSFW_TEST_CACHE", str(folder / "kernels"))
 
 
 @pytest.fixture

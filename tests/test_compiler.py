@@ -50,7 +50,8 @@ def test_streams_of_neighbouring_paths_are_uniform_and_unrelated():
 
 _RUN = """
 import json, sys, ssfw
-row = ssfw.sensitivity("birth-death", time=1, seed=1, set={"birth": sys.argv[1]})[0]
+values = {"birth": sys.argv[1]}
+row = ssfw.sensitivity("birth-death", time=1, method="clr", seed=1, set=values)[0]
 print(json.dumps([row.estimate, "numba" in sys.modules]))
 """
 

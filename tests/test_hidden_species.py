@@ -168,6 +168,7 @@ def test_hidden_dna_mixes_faster_than_in_the_thesis():
         assert row.ess * 1e5 / row.samples > size
 
 
+@pytest.mark.heavy
 def test_a_stored_checkpoint_without_the_ensemble_move_resumes(tmp_path):
     file = shutil.copy(STORED / "checkpoint-1-posterior.zip", tmp_path)
     result = ssfw.posterior(

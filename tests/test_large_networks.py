@@ -28,7 +28,7 @@ MIXED = ssfw.ReactionModel(
 )
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_large_network_gets_it_by_default_and_with_scores():
     (mean,) = ssfw.simulate(CHAIN, of="A5", time=2, seed=1)
     assert mean.method == "sparse"

@@ -119,7 +119,6 @@ def test_a_random_total_under_a_conservation_law_with_poisson_noise(method):
 @pytest.mark.parametrize(
     ("method", "noise", "replicates"),
     [
-        ("path-mcmc", "normal", 60),
         pytest.param("path-mcmc", "normal", 1000, marks=slow),
         pytest.param("path-mcmc", "exact", 500, marks=slow),
         pytest.param("path-mcmc:edits=false,window=1000", "normal", 500, marks=slow),

@@ -159,6 +159,7 @@ def test_reference_values(model, of, time, exact, method):
 
 
 @needs_data
+@pytest.mark.slow
 def test_sbml_dimerisation_from_the_command_line(cli):
     model = DATA / "dsmts/00030/00030-sbml-l3v2.xml"
     done = cli("run sensitivity", model, "--of P --time 50 -m all --samples 40000 --seed 3 --json")

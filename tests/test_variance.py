@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 import ssfw
 from ssfw import sdk
-from support import network
+from support import network, slow
 
 ONLINE = [
     "batch-means", "overlapping-batch-means", "spaced-batch-means", "lugsail", "poisson-online",
@@ -92,7 +92,7 @@ def test_a_model_needs_no_time_and_jumps_are_weighted_by_holding_time():
     assert row.sd == pytest.approx(0.3, rel=0.01)
 
 
-@pytest.mark.parametrize("rho", [-0.9, -0.5, 0, 0.5, 0.95])
+@pytest.mark.parametrize("rho", [-0.9, 0.95, *slow(-0.5, 0, 0.5)])
 def test_the_defaults_interval_for_the_mean_covers(rho):
     columns = np.stack([ar1(rho, 4000, seed) for seed in range(1000)], axis=-1)
     hits = [row.mean_ci[0] <= 0 <= row.mean_ci[1] for row in ssfw.variance(columns)]
