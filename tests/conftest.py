@@ -4,7 +4,6 @@ import os
 # The test processes fill the cores already, and idle BLAS threads would spin beside them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["COLUMNS"] = "80"
-gc.set_threshold(100_000)  # compiling makes many objects, and few of them are garbage
 
 from dataclasses import dataclass
 from importlib.metadata import entry_points
@@ -15,6 +14,7 @@ from hypothesis import settings
 from ssfw._cli.main import run_cli
 from ssfw._registry.registry import Registry, registry
 
+gc.set_threshold(100_000)  # compiling makes many objects, and few of them are garbage
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
