@@ -108,7 +108,7 @@ SLOW = ("gg1", "oregonator", "autoregulation", "two-gene", "blomerus")
 @pytest.mark.heavy
 def test_every_shipped_study_runs_and_has_a_full_size(name):
     assert read_study(name, full=True).keywords != read_study(name, full=False).keywords
-    samples = {"probability": 2, "variance": None}.get(read_study(name, full=False).task, 128)
+    samples = {"probability": 2, "variance": None}.get(read_study(name, full=False).task.name, 128)
     assert ssfw.study(name, samples=samples).plot().axes
 
 

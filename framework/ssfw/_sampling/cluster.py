@@ -89,11 +89,12 @@ def connected(scheduler: Any, executor: Any) -> Iterator[tuple[Executor | None, 
         raise InputError(f"--scheduler: cannot connect to {quote(scheduler)}: {error}") from None
 
     def while_connected(record: logging.LogRecord) -> bool:
-        """Dask logs its tries to connect again, where the run has its own message."""
-        return bool(client.status == "running")
+        """Dask logs a closed connection and its tries to mend it. The run has its own message."""
+        return record.levelno > logging.INFO and client.status == "running"
 
-    log = logging.getLogger("distributed.client")
-    log.addFilter(while_connected)
+    logs = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
+    for log in logs:
+        log.addFilter(while_connected)
     try:
         with client:
             found, count = _given(client)
@@ -101,7 +102,8 @@ def connected(scheduler: Any, executor: Any) -> Iterator[tuple[Executor | None, 
                 raise InputError(f"--scheduler: {quote(scheduler)} has no workers")
             yield found, count
     finally:
-        log.removeFilter(while_connected)
+        for log in logs:
+            log.removeFilter(while_connected)
 
 
 def _given(executor: Any) -> tuple[Executor | None, int | None]:
