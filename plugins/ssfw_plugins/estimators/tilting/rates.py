@@ -14,7 +14,7 @@ from ssfw_plugins.estimators.tilting.rates_kernel import advance
 from ssfw_plugins.simulators._cases import cases
 from ssfw_plugins.simulators._direct_step import direct_stepper
 
-_SLICES = 5
+_SLICES, _FACTORS = (5, 16), 320  # the latter is of slices times reactions
 _PRIOR = 3.0  # firings, so that no reaction is switched off
 
 
@@ -22,7 +22,8 @@ class _Rates:
     def __init__(self, question: sdk.Entrance, scores: Scores, *, guided: bool) -> None:
         model = question.model
         assert isinstance(model, ssfw.ReactionModel)
-        self._shape = 1 if question.horizon is None else _SLICES, len(model.channels)
+        slices = int(np.clip(_FACTORS // len(model.channels), *_SLICES))
+        self._shape = 1 if question.horizon is None else slices, len(model.channels)
         self.entries = 1 if guided else 2 * self._shape[0] * self._shape[1]
         self.shared = np.zeros(2 * len(model.channels))
         stepper = scores.around(direct_stepper(model, timed=True))

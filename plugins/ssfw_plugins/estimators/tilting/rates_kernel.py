@@ -1,8 +1,9 @@
 """The direct method, with each propensity times a factor.
 
 The factors are those of the proposal's slice of time, and the ledger then has each slice's firings
-and integrated propensities. Or they are `GUIDED`: the chance of the event after a firing over the
-chance before it (Doob's h-transform), and the ledger is the log likelihood ratio itself.
+and integrated propensities. The slices shorten toward the deadline, where the best factors change
+fastest. Or they are `GUIDED`: the chance of the event after a firing over the chance before it
+(Doob's h-transform), and the ledger is the log likelihood ratio itself.
 """
 
 # mypy: disable-error-code="empty-body"
@@ -21,6 +22,7 @@ from ssfw.kernel import (
     nan,
     per_model,
     select,
+    sqrt,
     tail,
     uniform,
 )
@@ -59,8 +61,9 @@ def advance(x: Floats, p: Floats, rng: Words, now: float, limit: float, table: F
             end = select((SLICES > 1) & (held > _LAST * limit), now + held, limit)
             guide(x, p, now, table, rates, proposal[0])
         else:
-            part = int64(minimum(now / limit * SLICES + 1e-9, SLICES - 1.0))
-            end = select(part + 1 < SLICES, limit / SLICES * (part + 1), limit)
+            part = int64(minimum((1.0 - sqrt(1.0 - now / limit)) * SLICES + 1e-9, SLICES - 1.0))
+            left = 1.0 - (part + 1.0) / SLICES
+            end = select(part + 1 < SLICES, limit * (1.0 - left * left), limit)
             for j in range(REACTIONS):
                 tilted[j] = rates[j] * proposal[part * REACTIONS + j]
 
