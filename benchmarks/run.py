@@ -196,7 +196,7 @@ def particles() -> Iterator[Check | str]:
         prior={"c1": "gamma(1, 1)"}, noise="normal(10)", observe=None, time_column=None,
     )  # fmt: skip
     ours, setting = (
-        Filter(question, sdk.resolve("simulator", None, question).stepper(question.model)),
+        Filter(question, sdk.resolve("simulator", None, question)),
         Setting(count, False, 10**6),
     )
     filters = {
