@@ -226,7 +226,7 @@ class Filter:
         in_lanes = self._in_lanes and not guided and not setting.leap
         source, room, costs = self._observation.source, 0, (1.8e-8 + 1.5e-9 * reactions, 1e-8)
         if in_lanes:
-            stepper, room = lanes_stepper(model), lanes_size(variables)
+            stepper, room = lanes_stepper(model), lanes_size(variables, reactions)
             costs = (2.8e-9 + 3.5e-10 * reactions, 0.0)
         elif setting.leap:
             stepper, costs = leaping_stepper(model, setting.leap), (costs[0], 4.2e-8)

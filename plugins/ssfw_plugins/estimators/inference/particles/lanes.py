@@ -37,8 +37,9 @@ LANES = 32
 WAIT, POINT, NOW, FIRED, OWNER, COUNTS = range(4 * LANES, 10 * LANES, LANES)
 
 
-def lanes_size(variables: int) -> int:
-    return COUNTS + variables * LANES
+def lanes_size(variables: int, reactions: int) -> int:
+    """After the counts come the running sums of the propensities."""
+    return COUNTS + (variables + reactions) * LANES
 
 
 @generated
@@ -124,38 +125,52 @@ def lanes_stepper(model: ssfw.ReactionModel) -> sdk.Stepper:
     code = sdk.StepCode(model)
     for index, symbol in enumerate(model.symbols(model.variables)):
         code.bind(symbol, f"x{index}")
-    body = "\n".join(_event(model, code))
-    # Read before the loop, as LLVM cannot tell that a store to `cells` leaves them alone.
+    # In one loop, the long chain from the counts to the jump would leave the processor waiting.
+    body = "\n".join(line for part in (_wait(model, code), _jump(model)) for line in _loop(part))
+    # Read before the loops, as LLVM cannot tell that a store to `cells` leaves them alone.
     reads = [f"p{i} = p[{i}]" for i in dict.fromkeys(re.findall(r"\bp\[(\d+)\]", body))]
-    loop = [f"    {line}" for line in re.sub(r"\bp\[(\d+)\]", r"p\1", body).splitlines()]
-    head = [f"width, lane = (active + 7) & {2 * LANES - 8}, 0", "while lane < width:"]
+    loops = re.sub(r"\bp\[(\d+)\]", r"p\1", body).splitlines()
     source = (
         function_source("prepare(p)", code.prologue)
         + function_source("begin(x, p, rng)", [])
-        + function_source("fire_lanes(cells, p, active, until)", [*reads, *head, *loop])
+        + function_source("fire_lanes(cells, p, active, until)", [*reads, *loops])
     )
     return sdk.Stepper(model, source, len(model.variables), len(code.prologue))
 
 
-def _event(model: ssfw.ReactionModel, code: sdk.StepCode) -> Iterator[str]:
-    places = [f"cells[{COUNTS + i * LANES} + lane]" for i in range(len(model.variables))]
-    yield from (f"x{i} = {place}" for i, place in enumerate(places))
+def _loop(lines: Iterator[str]) -> list[str]:
+    head = [f"width, lane = (active + 7) & {2 * LANES - 8}, 0", "while lane < width:"]
+    return [*head, *(f"    {line}" for line in [*"\n".join(lines).splitlines(), "lane += 1"])]
+
+
+def _cell(row: int) -> str:
+    """Counted from that of the first variable."""
+    return f"cells[{COUNTS + row * LANES} + lane]"
+
+
+def _wait(model: ssfw.ReactionModel, code: sdk.StepCode) -> Iterator[str]:
+    variables = len(model.variables)
+    yield from (f"x{i} = {_cell(i)}" for i in range(variables))
     rates = [code.scaled(channel.propensity) for channel in model.channels]
     yield from code.take_lines()
-    yield from (f"sum{j} = {rate}" + f" + sum{j - 1}" * (j > 0) for j, rate in enumerate(rates))
+    for j, rate in enumerate(rates):
+        yield f"{_cell(variables + j)} = sum{j} = {rate}" + f" + sum{j - 1}" * (j > 0)
     total = f"sum{len(rates) - 1}"
     yield f"least = {rates[0]}"
     yield from (f"least = select({rate} < least, {rate}, least)" for rate in rates[1:])
     yield f"now, wait = cells[{NOW} + lane], cells[{WAIT} + lane]"
     yield f"valid = (least >= 0.0) & ({total} < inf)"
     yield f"cells[{NOW} + lane] = select(valid, now + wait / fabs({total}), nan)"
-    # The jump does not wait for the division.
-    yield f"point = select(wait <= (until - now) * {total}, cells[{POINT} + lane] * {total}, inf)"
-    for j in range(len(rates)):
-        yield f"before{j} = select(point < sum{j}, 1.0, 0.0)"
+    yield f"point = cells[{POINT} + lane] * {total}"
+    yield f"cells[{POINT} + lane] = select(wait <= (until - now) * {total}, point, inf)"
+
+
+def _jump(model: ssfw.ReactionModel) -> Iterator[str]:
+    yield f"point = cells[{POINT} + lane]"
+    for j in range(len(model.channels)):
+        yield f"before{j} = select(point < {_cell(len(model.variables) + j)}, 1.0, 0.0)"
         yield f"fired{j} = before{j}" + f" - before{j - 1}" * (j > 0)
-    yield f"cells[{FIRED} + lane] += before{len(rates) - 1}"
+    yield f"cells[{FIRED} + lane] += before{len(model.channels) - 1}"
     for i, name in enumerate(model.variables):
         steps = {j: c.change[name] for j, c in enumerate(model.channels) if name in c.change}
-        yield f"{places[i]} = x{i}" + "".join(f" + {n}.0 * fired{j}" for j, n in steps.items())
-    yield "lane += 1"
+        yield f"{_cell(i)} = {_cell(i)}" + "".join(f" + {n}.0 * fired{j}" for j, n in steps.items())
