@@ -107,8 +107,8 @@ def averaged(
 
     log_mean, relative = math.log(average.mean) + unit, float(average.stderr / average.mean)
     chance = math.exp(log_mean)
-    if unseen:
-        relative = math.hypot(relative, unseen(values.size) / 2)
+    hidden = unseen(values.size) if unseen else 0.0
+    relative = math.hypot(relative, hidden / 2)
     low, high = (math.exp(min(end + unit, 0)) for end in interval(values))
     with np.errstate(divide="ignore"):
         logs = np.log(values) + unit
@@ -131,7 +131,7 @@ def averaged(
         "log_replicates": logs[:_SHOWN].tolist(),
     }
     if "slopes" in average.extras:
-        details[derivatives.FIELD] = [*derivatives.sampled(question, wrt, average, chance)]
+        details[derivatives.FIELD] = [*derivatives.sampled(question, wrt, average, chance, hidden)]
     return question.row(
         chance,
         chance * relative,

@@ -47,9 +47,12 @@ def unpacked(row: ssfw.Row) -> list[ssfw.Row | ssfw.Skip]:
 
 
 def sampled(
-    question: sdk.Entrance, names: Sequence[str], average: sdk.Average, chance: float
+    question: sdk.Entrance, names: Sequence[str], average: sdk.Average, chance: float, unseen: float
 ) -> Iterator[ssfw.Row | ssfw.Skip]:
-    """`average` is of the replicates, with their `slopes` and the `sums` of the two as extras."""
+    """`average` is of the replicates, with their `slopes` and the `sums` of the two as extras.
+
+    `unseen` is the share of the chance that they may show no sign of.
+    """
     for place, name in enumerate(names):
         slope, both = average.extra("slopes")[place], average.extra("sums")[place]
         if not math.isfinite(slope.mean):
@@ -62,8 +65,10 @@ def sampled(
         spread = math.sqrt(max(slope.sd**2 - 2 * ratio * covariance + (ratio * average.sd) ** 2, 0))
         width = replace(slope, sd=spread).half_width / average.mean
         unit = chance / average.mean
-        row = _row(question, name, chance, ratio, width, unit * slope.half_width)
-        yield replace(row, stderr=float(unit * slope.stderr), samples=average.samples)
+        stderr = unit * math.hypot(slope.stderr, unseen / 2 * slope.mean)
+        half_width = unit * math.hypot(slope.half_width, unseen * slope.mean)
+        row = _row(question, name, chance, ratio, width, half_width)
+        yield replace(row, stderr=float(stderr), samples=average.samples)
 
 
 def solved(

@@ -109,8 +109,12 @@ def _average(
         found = f"{hits:,.0f} paths reached the event, but they count as {effective:,.0f}"
         return [f"the weights degenerate: {found}. {_REMEDY}"], fields
 
+    # With a heavy tail, the rarest paths have the largest weights, so most runs are a little low.
+    heavy = sdk.heavy_tail(question.model, math.exp(unit))
+
     def unseen(replicates: int) -> float:
         """Weights can be all but equal, and yet hide a kind of path that was never drawn."""
-        return min(search.truncation, _UNSEEN / (size * chunks * replicates))
+        drawn = size * chunks * replicates
+        return min(search.truncation, _UNSEEN / (math.sqrt(drawn) if heavy else drawn))
 
     return averaged(question, context, search, replicate, judge, unseen, scores.names)
