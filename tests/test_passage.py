@@ -243,6 +243,26 @@ def test_intervals_cover_where_one_long_service_fills_a_queue(share):
 
 
 @pytest.mark.slow
+def test_the_share_of_a_series_with_two_lags():
+    update = {"X": "0.9 * X - 0.4 * Y + z", "Y": "X"}
+    model = ssfw.RecursionModel(state={"X": 0, "Y": 0}, draws={"z": "normal(0, 1)"}, update=update)
+    keywords = {"reach": "X > 9", "steady_state": True}
+    rows = [ssfw.probability(model, **keywords, seed=seed)[0] for seed in range(30)]
+    assert_covers(rows, stats.norm.sf(9, scale=math.sqrt(1.4 / 0.6 / (1.4**2 - 0.9**2))))
+
+
+@pytest.mark.heavy
+def test_waits_behind_one_long_service():
+    station = {"arrival": 1, "service": "pareto(3.5, least)"}
+    model = ssfw.QueueModel(state={"Q": 0}, stations={"Q": station}, parameters={"least": 0.4})
+    (row,) = ssfw.probability(model, reach="Q.wait > 3000", steady_state=True, seed=1)
+    # So far out, the integrated tail over the drift is exact to 0.2% (Pakes 1975).
+    true = 0.4**3.5 * 3000**-2.5 / 2.5 / (1 - 0.56)
+    assert_agrees(row, true, bias=0.002 * true)
+    assert not row.warnings
+
+
+@pytest.mark.slow
 def test_the_share_lost_with_many_servers_and_any_law():
     station = {"arrival": "exponential(0.1)", "service": "gamma(3, 3)", "servers": 30}
     model = ssfw.QueueModel(state={"Q": 0}, stations={"Q": {**station, "capacity": 30}})

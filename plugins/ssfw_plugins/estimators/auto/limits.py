@@ -8,25 +8,15 @@ from typing import Any
 
 import numpy as np
 import sympy
-from scipy import stats
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins.estimators.tilting.quantiles import is_fixed, quantile
 
 _DEEP = 1e-30
 _MOST_STEPS = 1000
 _USUAL_SCORE = 1.25  # splitting copes if draws this many deviations out make the event
 _SHALLOW = 6.0  # or if the log of its chance is above minus this
-_LAWS: dict[str, Callable[..., Any]] = {
-    "exponential": lambda mean: stats.expon(scale=mean),
-    "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
-    "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
-    "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
-    "normal": stats.norm,
-    "uniform": lambda low, high: stats.uniform(low, high - low),
-    "pareto": lambda shape, scale: stats.pareto(shape, scale=scale),
-    "beta": stats.beta,
-}
 
 
 def beyond_splitting(question: sdk.Entrance) -> str | None:
@@ -59,22 +49,9 @@ def _usual_draws_reach(question: sdk.Entrance, steps: int) -> bool:
     update, reach = formula(model.update.values()), formula([question.reach])
     for time in range(steps):
         for (name, law), given, side in zip(model.draws.items(), arguments, sides, strict=True):
-            if not time or not all(s.name in model.parameters for s in _symbols(law)):
-                values[name] = _quantile(law.family, given(time), side)
+            if not time or not is_fixed(model, law):
+                values[name] = quantile(law.family, given(time), side)
         values |= dict(zip(model.update, update(time), strict=True))
         if np.any(reach(time + 1)[0]):
             return True
     return False
-
-
-def _symbols(law: sdk.Distribution) -> set[Any]:
-    return {symbol for each in law.arguments for symbol in each.free_symbols}
-
-
-def _quantile(family: str, arguments: list[Any], score: sdk.Array) -> Any:
-    with np.errstate(all="ignore"):
-        return (
-            _LAWS[family](*arguments).ppf(stats.norm.cdf(score))
-            if family in _LAWS
-            else arguments[0]
-        )

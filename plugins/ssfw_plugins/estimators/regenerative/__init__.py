@@ -10,10 +10,16 @@ from ssfw_plugins.estimators._passage import is_long_run
 from ssfw_plugins.estimators.splitting.record import SIMULATOR
 
 
-def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row]:
+def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row | ssfw.Skip]:
+    from ssfw_plugins.estimators.regenerative.customers import by_customers
     from ssfw_plugins.estimators.regenerative.estimate import estimate
 
     assert isinstance(question, sdk.Entrance)
+    options = context.options
+    if options["importance"].record.name == "auto" and (asked := by_customers(question)):
+        method = sdk.resolve("estimator", f"regenerative:way={options['way']}", asked)
+        found = sdk.delegate(method, asked, context, part="customers")
+        return [*found.rows, *found.skipped]
     return [estimate(question, context)]
 
 

@@ -70,10 +70,19 @@ _BENDING = _STIFFNESS * np.array(
 
 
 class Draws:
-    """`start` is the importance there. With `goes_on`, paths may be followed past the event."""
+    """The bands are of the `outlook`, which is `start` there and 0 at the event.
+
+    With `goes_on`, paths may be followed past the event.
+    """
 
     def __init__(
-        self, scores: Scores, simulator: sdk.Method, start: float, *, goes_on: bool = False
+        self,
+        scores: Scores,
+        simulator: sdk.Method,
+        outlook: sdk.Expr,
+        start: float,
+        *,
+        goes_on: bool = False,
     ) -> None:
         model, values, heavy = scores.model, list[sdk.Array](), list[bool]()
         chances = np.exp(-np.exp(FIRST_NODE + np.arange(NODES) / NODES_PER_UNIT))
@@ -103,7 +112,8 @@ class Draws:
             "AHEAD": draws_ahead(model) and not goes_on,
         }
         draw, self.moves = (sdk.include(each, **constants) for each in (tilted_draw, advance))
-        self.stepper = replace(stepper, source=draw + stepper.source)
+        source = draw + sdk.state_function("outlook", model, outlook) + stepper.source
+        self.stepper = replace(stepper, source=source)
         lowest = _BEHIND * start if -math.inf < start < 0 else -1.0
         self.shared = np.concatenate([_DEPTHS, _INSIDE, *values, [lowest]])
         self.plain = np.tile(_PLAIN, (self._heavy.size, 1))

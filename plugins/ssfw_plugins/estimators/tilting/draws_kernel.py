@@ -5,14 +5,17 @@ further out. Within a bin, a draw keeps the model's law. The ledger counts the d
 
 After the ledger, `p` has for each bin its least depth and the share of the draws beyond that
 which are inside it. Then come each law's values on each side, at nodes in the log of the depth,
-and last the importance at which the lowest band begins.
+and last the outlook at which the lowest band begins.
 A proposal has the cumulative chances of each law's bins, in each phase.
 """
+
+# mypy: disable-error-code="empty-body"
 
 from ssfw.kernel import (
     Floats,
     Words,
     called,
+    generated,
     inlined,
     int64,
     log_normal,
@@ -24,12 +27,11 @@ from ssfw.kernel import (
     tail,
     uniform,
 )
-from ssfw_plugins.estimators.splitting.trial_kernel import importance
 from ssfw_plugins.estimators.tilting.kernel import ENTRIES, LEDGER, NOTES, PROPOSAL, SHARED
 
 LAWS: int = per_model()
 BANDS: int = per_model()
-"""If there are several, the phase is the band that the importance lies in."""
+"""If there are several, the phase is the band that the outlook lies in."""
 AHEAD: bool = per_model()
 """Whether a draw is of a time to come, and so cannot matter until the next step."""
 _PHASE, _WAITING = NOTES, NOTES + 1
@@ -37,6 +39,11 @@ MAX_LAWS = SHARED - _WAITING
 BINS = 128
 NODES = 4096
 FIRST_NODE, NODES_PER_UNIT = -0.375, 592.0
+
+
+@generated
+def outlook(x: Floats, p: Floats, now: float) -> float:
+    """Minus a distance to the event."""
 
 
 @called
@@ -81,8 +88,6 @@ def advance(x: Floats, p: Floats, rng: Words, now: float, limit: float, table: F
             enter(tail(p, LEDGER), law)
     if BANDS > 1:
         notes = tail(p, LEDGER + ENTRIES)
-        band = BANDS * (
-            1.0 - importance(x, p, now, table) / notes[SHARED + 2 * (BINS + LAWS * NODES)]
-        )
+        band = BANDS * (1.0 - outlook(x, p, now) / notes[SHARED + 2 * (BINS + LAWS * NODES)])
         notes[_PHASE] = minimum(maximum(band, 0.0), BANDS - 1.0)
     return step(x, p, rng, now, limit)

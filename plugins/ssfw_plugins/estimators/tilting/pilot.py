@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.estimators.splitting.scores import Scores
 from ssfw_plugins.estimators.tilting.draws import Draws
 from ssfw_plugins.estimators.tilting.family import Adaptable
+from ssfw_plugins.estimators.tilting.outlook import outlook
 from ssfw_plugins.estimators.tilting.paths import WeightedPaths
 from ssfw_plugins.estimators.tilting.rates import Guided, Multipliers
 from ssfw_plugins.estimators.tilting.search import Search
@@ -53,8 +52,8 @@ def by_cross_entropy(
     else:
         states = sdk.initial_states(model, model.parameters, sdk.Batch(0, 0, 16))
         states = states if homes is None else homes.T[: len(states)]
-        start = float(np.median(sdk.on_states(model, model.variables, [nearness])(states)))
-        family = Draws(scores, context.options["simulator"], start, goes_on=goes_on)
+        simulator = context.options["simulator"]
+        family = Draws(scores, simulator, *outlook(model, nearness, states), goes_on=goes_on)
     distance = from_expression("distance", model, nearness)
     search = Search.of(WeightedPaths(question, family, distance, homes))
     ended = context.each(lambda batch: search.run(family, batch.substream(_SEARCH)), share=0.6)

@@ -95,7 +95,10 @@ class Search:
                 continue
             last_rounds += level == math.inf
             good_rounds += level == math.inf and self.effective >= _ENOUGH
-            if last_rounds == _LAST_ROUNDS or good_rounds == _GOOD_ROUNDS:
+            if (
+                last_rounds >= _LAST_ROUNDS * (1 if self.settled else 2)
+                or good_rounds == _GOOD_ROUNDS
+            ):
                 return
             kinds = self._refit(family, sample, kinds)
             if floor is not None and (self.log_chance < floor or last_rounds == _GOOD_ROUNDS):
