@@ -22,6 +22,7 @@ from ssfw_plugins.estimators.regenerative.walks import (
     keys_for,
     with_stepper,
 )
+from ssfw_plugins.estimators.splitting.interval import skewed_interval
 from ssfw_plugins.statespace.passage import curve_times
 
 LONG_PATH = 2**21
@@ -29,7 +30,7 @@ LONG_PATH = 2**21
 _PILOT_PATHS, _PILOT_EVENTS = (8, 24, 96, 384), 2**22
 _BATCH_NUMBERS = 2**22
 _HELD = 100  # times the mean
-_FEW, _SPREAD, _MOST_LEAN = 20, 1.5, 0.06
+_FEW, _SPREAD = 20, 1.5
 _NEVER = "some paths come to a state that they never leave"
 
 
@@ -130,14 +131,9 @@ def estimate(question: sdk.Entrance, context: sdk.Context) -> ssfw.Row:
 
 
 def _interval(average: sdk.Average) -> tuple[float, float]:
-    """Student's, corrected for the skew that waiting times have (Willink 2005)."""
     if not average.sd > 0:
         return (float(average.mean),) * 2 if average.samples > 1 else (0.0, math.inf)
-    ends = np.array([1, -1]) * average.half_width / average.stderr
-    lean = np.clip(average.skewness / (6 * math.sqrt(average.samples)), -_MOST_LEAN, _MOST_LEAN)
-    if abs(lean) > 1e-6:
-        ends = (np.cbrt(1 + 6 * lean * (ends - lean)) - 1) / (2 * lean)
-    low, high = average.mean - ends * average.stderr
+    low, high = skewed_interval(average)
     return max(float(low), 0.0), float(high)
 
 

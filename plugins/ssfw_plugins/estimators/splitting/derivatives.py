@@ -11,9 +11,11 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins.estimators.splitting.interval import skewed_interval
 
 FIELD = "derivatives"
 """On its way to `unpacked`, the chance's row holds the other rows and skips in this detail."""
+_LONGER = 2.0  # the paths that a run misses are long ones, with larger scores
 _STEP = 1e-4  # relative
 
 
@@ -65,10 +67,13 @@ def sampled(
         spread = math.sqrt(max(slope.sd**2 - 2 * ratio * covariance + (ratio * average.sd) ** 2, 0))
         width = replace(slope, sd=spread).half_width / average.mean
         unit = chance / average.mean
-        stderr = unit * math.hypot(slope.stderr, unseen / 2 * slope.mean)
-        half_width = unit * math.hypot(slope.half_width, unseen * slope.mean)
-        row = _row(question, name, chance, ratio, width, half_width)
-        yield replace(row, stderr=float(stderr), samples=average.samples)
+        hidden = _LONGER * unseen * slope.mean
+        reaches = np.maximum(
+            np.abs(np.subtract(skewed_interval(slope), slope.mean)), slope.half_width
+        )
+        row = _row(question, name, chance, ratio, width, unit * np.hypot(reaches, hidden))
+        stderr = float(unit * math.hypot(slope.stderr, hidden / 2))
+        yield replace(row, stderr=stderr, samples=average.samples)
 
 
 def solved(
@@ -91,14 +96,17 @@ def solved(
 
 
 def _row(
-    question: sdk.Entrance, name: str, chance: float, ratio: float, width: float, half: float
+    question: sdk.Entrance, name: str, chance: float, ratio: float, width: float, reaches: Any
 ) -> ssfw.Row:
-    """`ratio` is the derivative of the log chance. It has the half-width `width`."""
+    """`ratio` is the derivative of the log chance. It has the half-width `width`.
+
+    The derivative's interval `reaches` so far each way, or below and above.
+    """
     value, slope = question.model.parameters[name], float(chance * ratio)
     details = {
         "elasticity": float(value * ratio),
         "elasticity_half_width": float(abs(value) * width),
         "mean": chance,
     }
-    interval = (slope - float(half), slope + float(half))
-    return question.row(slope, 0.0, interval, wrt=name, details=details)
+    low, high = (slope + np.multiply([-1, 1], reaches)).tolist()
+    return question.row(slope, 0.0, (low, high), wrt=name, details=details)

@@ -15,6 +15,7 @@ _MAX_LOG_VARIANCE = 1.0
 _MAX_EXCESS = 6.0
 _HARMLESS = 0.5  # a variance of the logs at which the bootstrap still covers
 _FEW = 10
+_MOST_LEAN = 0.06
 
 
 def log_interval(values: sdk.Array, seed: int) -> tuple[float, float]:
@@ -32,6 +33,18 @@ def log_interval(values: sdk.Array, seed: int) -> tuple[float, float]:
             max(high, np.quantile(pivots, 0.975)),
         )
     return float(centre - high * spread), float(centre - low * spread)
+
+
+def skewed_interval(average: sdk.Average) -> tuple[float, float]:
+    """Student's, corrected for the skew (Willink 2005)."""
+    if not average.sd > 0:
+        return float(average.mean), float(average.mean)
+    ends = np.array([1, -1]) * average.half_width / average.stderr
+    lean = np.clip(average.skewness / (6 * math.sqrt(average.samples)), -_MOST_LEAN, _MOST_LEAN)
+    if abs(lean) > 1e-6:
+        ends = (np.cbrt(1 + 6 * lean * (ends - lean)) - 1) / (2 * lean)
+    low, high = average.mean - ends * average.stderr
+    return float(low), float(high)
 
 
 def _log_mean(values: sdk.Array) -> tuple[sdk.Array, sdk.Array]:

@@ -114,8 +114,7 @@ class Draws:
         draw, self.moves = (sdk.include(each, **constants) for each in (tilted_draw, advance))
         source = draw + sdk.state_function("outlook", model, outlook) + stepper.source
         self.stepper = replace(stepper, source=source)
-        lowest = _BEHIND * start if -math.inf < start < 0 else -1.0
-        self.shared = np.concatenate([_DEPTHS, _INSIDE, *values, [lowest]])
+        self.shared = np.concatenate([_DEPTHS, _INSIDE, *values, [_BEHIND * start]])
         self.plain = np.tile(_PLAIN, (self._heavy.size, 1))
         self._damping = np.ones_like(self.plain)
 

@@ -29,7 +29,7 @@ _EXAMPLES = 2**20 + 3  # after the streams of the chunks and of the pilot
 _MAX_STATES = 100_000
 _UNSEEN = 5.0  # paths
 _LEAST_EFFECTIVE = 100
-_FEW_CARRIERS, _UNEVEN = 5, 0.01
+_FEW_CARRIERS, _UNEVEN, _DEGENERATE = 5, 0.01, 0.005
 _REMEDY = "The estimate may be too low, with too narrow an interval; compare -m two-stage"
 
 
@@ -99,7 +99,7 @@ def _average(
         effective, carriers = first**2 / second, second**2 / fourth
         fields = {"effective_paths": float(effective), "paths": size * chunks * logs.size}
         few = effective < min(_LEAST_EFFECTIVE, hits / 10)
-        uneven = carriers < _FEW_CARRIERS and effective < _UNEVEN * hits
+        uneven = effective < hits * (_UNEVEN if carriers < _FEW_CARRIERS else _DEGENERATE)
         if not search.complete:
             return [
                 "the time limit cut the pilot short, so a way to the event may be missed"

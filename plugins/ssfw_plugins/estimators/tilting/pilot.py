@@ -46,14 +46,14 @@ def by_cross_entropy(
     goes_on: bool = False,
 ) -> Search:
     model, nearness = question.model, without_units(question)
+    states = sdk.initial_states(model, model.parameters, sdk.Batch(0, 0, 16))
+    ahead, start = outlook(model, nearness, states if homes is None else homes.T[: len(states)])
+    start = start if -math.inf < start < 0 else -1.0
     family: Adaptable
     if isinstance(model, ssfw.ReactionModel):
-        family = Multipliers(question, scores)
+        family = Multipliers(question, scores, start)
     else:
-        states = sdk.initial_states(model, model.parameters, sdk.Batch(0, 0, 16))
-        states = states if homes is None else homes.T[: len(states)]
-        simulator = context.options["simulator"]
-        family = Draws(scores, simulator, *outlook(model, nearness, states), goes_on=goes_on)
+        family = Draws(scores, context.options["simulator"], ahead, start, goes_on=goes_on)
     distance = from_expression("distance", model, nearness)
     search = Search.of(WeightedPaths(question, family, distance, homes))
     ended = context.each(lambda batch: search.run(family, batch.substream(_SEARCH)), share=0.6)

@@ -19,13 +19,14 @@ _PRIOR = 3.0  # firings, so that no reaction is switched off
 
 
 class _Rates:
-    def __init__(self, question: sdk.Entrance, scores: Scores, *, guided: bool) -> None:
+    def __init__(
+        self, question: sdk.Entrance, scores: Scores, start: float, *, guided: bool
+    ) -> None:
         model = question.model
         assert isinstance(model, ssfw.ReactionModel)
-        slices = int(np.clip(_FACTORS // len(model.channels), *_SLICES))
-        self._shape = 1 if question.horizon is None else slices, len(model.channels)
+        self._shape = int(np.clip(_FACTORS // len(model.channels), *_SLICES)), len(model.channels)
         self.entries = 1 if guided else 2 * self._shape[0] * self._shape[1]
-        self.shared = np.zeros(2 * len(model.channels))
+        self.shared = np.append(np.zeros(2 * len(model.channels)), start)
         stepper = scores.around(direct_stepper(model, timed=True))
         jumps = [
             [f"x[{model.variables.index(name)}] += {n}.0 * times" for name, n in c.change.items()]
@@ -43,6 +44,7 @@ class _Rates:
             ENTRIES=self.entries,
             SLICES=self._shape[0],
             REACTIONS=self._shape[1],
+            TIMED=question.horizon is not None,
             GUIDED=guided,
             SCORED=bool(scores.names),
         )
@@ -55,7 +57,7 @@ class Guided(_Rates):
     """The proposal 1 follows the importance function, and 0 the model. They cannot be mixed."""
 
     def __init__(self, question: sdk.Entrance, scores: Scores) -> None:
-        super().__init__(question, scores, guided=True)
+        super().__init__(question, scores, 0.0, guided=True)
         self.plain = np.zeros(1)
 
     def coefficients(self, proposal: sdk.Array) -> sdk.Array:
@@ -63,13 +65,13 @@ class Guided(_Rates):
 
 
 class Multipliers(_Rates):
-    """A proposal has a factor for each propensity, as [slice of time, reaction].
+    """A proposal has factors, as [slice, reaction]. `start` is the importance at the start.
 
     With one slice this is the doubly weighted SSA (Daigle, Roh, Gillespie and Petzold 2011).
     """
 
-    def __init__(self, question: sdk.Entrance, scores: Scores) -> None:
-        super().__init__(question, scores, guided=False)
+    def __init__(self, question: sdk.Entrance, scores: Scores, start: float) -> None:
+        super().__init__(question, scores, start, guided=False)
         self.plain = np.ones(self._shape)
 
     def coefficients(self, proposal: sdk.Array) -> sdk.Array:

@@ -18,6 +18,7 @@ from ssfw.kernel import (
     inlined,
     int64,
     log,
+    maximum,
     minimum,
     nan,
     per_model,
@@ -32,6 +33,8 @@ from ssfw_plugins.estimators.tilting.kernel import ENTRIES, LEDGER, PROPOSAL, SH
 
 REACTIONS: int = per_model()
 SLICES: int = per_model()
+TIMED: bool = per_model()
+"""With no deadline, the slices are of the distance from the start to the event."""
 GUIDED: bool = per_model()
 SCORED: bool = per_model()
 _LEAST_LOG_FACTOR = -9.0  # a table may be wrong to rule a move out
@@ -58,12 +61,16 @@ def advance(x: Floats, p: Floats, rng: Words, now: float, limit: float, table: F
     while True:
         if GUIDED:
             part, held = 0, (limit - now) * _HELD
-            end = select((SLICES > 1) & (held > _LAST * limit), now + held, limit)
+            end = select(TIMED & (held > _LAST * limit), now + held, limit)
             guide(x, p, now, table, rates, proposal[0])
         else:
-            part = int64(minimum((1.0 - sqrt(1.0 - now / limit)) * SLICES + 1e-9, SLICES - 1.0))
+            if TIMED:
+                gone = 1.0 - sqrt(1.0 - now / limit)
+            else:
+                gone = maximum(1.0 - importance(x, p, now, table) / tilted[REACTIONS], 0.0)
+            part = int64(minimum(gone * SLICES + 1e-9, SLICES - 1.0))
             left = 1.0 - (part + 1.0) / SLICES
-            end = select(part + 1 < SLICES, limit * (1.0 - left * left), limit)
+            end = select(TIMED & (part + 1 < SLICES), limit * (1.0 - left * left), limit)
             for j in range(REACTIONS):
                 tilted[j] = rates[j] * proposal[part * REACTIONS + j]
 
@@ -125,6 +132,6 @@ def guide(x: Floats, p: Floats, now: float, table: Floats, rates: Floats, power:
         factor = select(hope == hope, exp(minimum(change, 200.0)), 0.0)
         rates[REACTIONS + j] = rates[j] * select(power > 0.0, factor, 1.0)
         total += rates[REACTIONS + j]
-    if SLICES == 1 and total > 0.0:  # with no deadline, to change a hold would only add noise
+    if not TIMED and total > 0.0:  # with no deadline, to change a hold would only add noise
         for j in range(REACTIONS):
             rates[REACTIONS + j] *= plain_total / total
