@@ -71,6 +71,13 @@ def test_a_series_and_snapshots_under_each_noise(noise, law):
     assert_is(steady, BIRTH_DEATH, {"X": data["X"]}, noise, snapshots=True)
 
 
+def test_an_exponential_queue():
+    station = {"arrival": "exponential(0.5)", "service": "exponential(1)", "capacity": 1}
+    model = ssfw.QueueModel(state={"Q": 0}, stations={"Q": station})
+    (row,) = ssfw.likelihood(model, data={"time": [1], "Q": [1]}, noise="exact")
+    assert row.estimate == pytest.approx(math.log(2 / 3 * (1 - math.exp(-3))))
+
+
 def test_conditions_on_rates_and_starts():
     data = {"time": [1, 2, 1, 1], "Y": [9, 12, 30, 2], "birth": [4, 4, 20, 4], "X": [5, 5, 9, 0]}
     flags = {"observe": "Y=X", "condition": ["birth", "X"]}

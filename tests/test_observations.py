@@ -92,6 +92,14 @@ def test_conditions_of_series():
     assert ([*question.observables], described(question)[1][3]) == (["Y"], 8)
 
 
+def test_replicates_numbered_within_each_dose_may_set_their_starts():
+    table = {"dose": [1, 1, 1, 2, 2, 2], "rep": [1] * 6, "minutes": [0, 1, 2] * 2}
+    question = asked(
+        {**table, "X": [50, 47, 47, 60, 40, 31]}, series_column="rep", condition=["dose", "X"]
+    )
+    assert described(question) == [((1, 2), [[47], [47]], 1, 50), ((1, 2), [[40], [31]], 2, 60)]
+
+
 def test_each_series_counts_days_from_its_first_date():
     dates = ["2024-01-01", "2024-01-03", "2024-02-01", "2024-02-02"]
     question = asked({"flask": LONG["flask"], "date": dates, "X": LONG["X"]}, series_column="flask")
@@ -156,7 +164,7 @@ def test_errors_name_the_flag_or_the_place(data, flags, message):
 def test_columns_that_may_lack_their_flag():
     (note,) = asked({**LONG, "dose": [1, 1, 2, 2]}, series_column="flask").notes
     assert "--condition dose" in note
-    (note,) = asked({"minutes": [5, 10], "X": [3, 4]}, snapshots=True).notes
+    (note,) = asked({"age": [5, 10], "X": [3, 4]}, snapshots=True).notes
     assert "--time-column" in note
     (note,) = asked({**LONG, "flask": ["a", "A.", "b", "b"]}, series_column="flask").notes
     assert "'a' and 'A.' are read as two series" in note

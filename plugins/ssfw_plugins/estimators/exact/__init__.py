@@ -16,11 +16,11 @@ def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row | ssf
     from ssfw_plugins.estimators.splitting.derivatives import solved
     from ssfw_plugins.statespace.queues import on_network
 
+    question = on_network(question)
     if isinstance(question, sdk.Inference):
         from ssfw_plugins.estimators.exact import likelihood
 
         return likelihood.answer(question, context)
-    question = on_network(question)
     if isinstance(question, sdk.Entrance):
         if is_long_run(question):
             return long_run.answer(question, context)
@@ -36,7 +36,7 @@ def suits(question: sdk.Question) -> bool:
     if isinstance(question, sdk.Inference):
         from ssfw_plugins.estimators.exact.likelihood import is_affordable
 
-        return not declines(question, {}) and is_affordable(question)
+        return not declines(question, {}) and is_affordable(on_network(question))
     if question.model.kind == "chain" or not (question.wrt or is_long_run(question)):
         return True
     return not declines(question, {}) and may_fit(on_network(question))
@@ -45,8 +45,8 @@ def suits(question: sdk.Question) -> bool:
 def declines(question: sdk.Question, options: sdk.Options) -> str | None:
     from ssfw_plugins.statespace.queues import why_no_network
 
-    if isinstance(question, sdk.Inference) and question.model.kind != "reactions":
-        return "it finds likelihoods for reaction networks only"
+    if isinstance(question, sdk.Inference) and question.model.kind not in ("reactions", "queues"):
+        return "it finds likelihoods for reaction networks and exponential queues only"
     if question.model.kind == "chain":
         if not is_long_run(question):
             return "for a chain it gives only passage times and long-run shares"

@@ -104,12 +104,15 @@ class Sheet:
     def _series(self, rows: Any) -> list[Any]:
         """By label, and by condition too where the times start again within a label."""
         table, label = self.table, self._design.series_column
-        settings = [table.groups(name)[0] for name in self._design.conditions]
+        conditions = self._design.conditions
+        # An initial value's column may go on with observations, so it is the last to be asked.
+        rates = [name for name, target in conditions.items() if target not in self._model.initial]
+        keys = [[table.groups(name)[0] for name in names] for names in (rates, conditions)]
         found = []
         for part in _split(rows, table.groups(label) if label else []):
-            finer = [] if self._rises(part) else _split(part, settings)
-            whole = len(finer) < len(part) and all(map(self._rises, finer))
-            found += finer if finer and whole else [part]
+            splits = [] if self._rises(part) else [_split(part, each) for each in keys]
+            whole = (s for s in splits if len(s) < len(part) and all(map(self._rises, s)))
+            found += next(whole, [part])
         return found
 
     def _rises(self, rows: Any) -> bool:

@@ -14,6 +14,7 @@ from ssfw import sdk
 from ssfw_plugins.tasks import replicates
 
 _CLOCKS = ("time", "t", "times", "day", "days", "hour", "hours", "week", "month", "year", "date")
+_UNITS = ("seconds", "minutes", "weeks", "months", "years")  # where there are no dates
 _SNAPSHOTS = "--snapshots if each row is an individual"
 
 
@@ -32,6 +33,7 @@ def read_times(
     }
     dated = [name for name in table.names if name in table.dates]
     found = [plain[name] for name in _CLOCKS if name in plain] + dated
+    found += [plain[name] for name in _UNITS if name in plain]
     if not found and optional:
         return "", np.full(len(table.chains[0]), np.inf), []
     if not found:

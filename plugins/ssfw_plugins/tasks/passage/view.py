@@ -26,9 +26,11 @@ def _interval(row: ssfw.Row) -> str:
 
 class PassageView(View):
     shows_subjects = False
+    text_columns = (*View.text_columns, "way")
     cells: ClassVar = {
         "mean time": lambda row: _shown(row.estimate, row),
         "95% interval": _interval,
+        "sd": lambda row: significant(row.details.get("sd", math.nan), 2 if row.stderr else 4),
         "rate": lambda row: _shown(row.details.get("rate", math.nan), row),
     }
 
@@ -41,7 +43,7 @@ class PassageView(View):
     def method_tables(self) -> Iterator[TextTable]:
         (row, *_) = self.rows
         header = ["mean time", *["95% interval"] * bool(row.stderr), "rate"]
-        header += [name for name in ("sd", "states") if name in row.details]
+        header += [name for name in ("sd", "states", "way") if name in row.details]
         header += ["samples"] * bool(row.samples)
         yield self.table(f"{self.title(row)}; {self.cost()}", header, self.rows)
 
