@@ -73,10 +73,11 @@ def test_etol_is_a_flag_that_a_saved_result_keeps(cli, tmp_path):
         ssfw.simulate("birth-death", time=1, etol=0.1)
 
 
-def test_the_bar_hears_of_compiling_and_of_the_time_to_the_tolerance(monkeypatch):
+def test_the_bar_hears_of_compiling_and_of_the_time_to_the_tolerance(monkeypatch, tmp_path):
+    monkeypatch.setenv("SSFW_CACHE_DIR", str(tmp_path))
     said = []
     monkeypatch.setattr(ProgressBar, "_show", lambda _, **fields: said.append(fields["status"]))
-    model = network({"X": 0}, ("-> X", "1.2345678"))  # a kernel that no other test has compiled
+    model = network({"X": 0}, ("-> X", "1.2345678"))  # a kernel that this process has not loaded
     ssfw.simulate(model, time=1, rtol=0.005, seed=1)
     assert said[0] == "compiling"
     assert any(re.search(r"about \d+ s to the tolerance", status) for status in said)
