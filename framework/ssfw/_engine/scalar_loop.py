@@ -91,6 +91,7 @@ def run_paths(paths: Paths) -> None:
             limit = _next_output(paths, output, now) if LANDING else horizon
             later = step(x, p, rng, now, limit)
             if later != later or events > paths.max_events or stopped(paths.stop_flag):
+                paths.events += events - paths.paused_events
                 paths.cut_short, paths.invalid = True, later != later
                 return
 

@@ -31,10 +31,16 @@ def _features() -> str:
         return ""
 
 
+def _triple() -> str:
+    """On Windows LLVM would emit COFF, whose loader misreads a negative addend and aborts."""
+    triple = str(llvm.get_process_triple())
+    return f"{triple}-elf" if sys.platform == "win32" else triple
+
+
 def target_machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
+    target = llvm.Target.from_triple(_triple())
     # With long addresses, each use of a constant would take one more instruction.
     short = {"reloc": "pic", "codemodel": "small"} if target.name.startswith("x86") else {}
     return target.create_target_machine(

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import html
+import io
 import os
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -63,8 +65,16 @@ def as_figure(view: View, path: str | os.PathLike[str] | None) -> Any:
         figure = Figure(layout="constrained")
         figure.suptitle(printable(f"{view.result.task}: {view.result.question['model']}"))
         view.plot(figure)
+    # A notebook learns to draw figures only once pyplot is in use, which it may never be.
+    figure._repr_png_ = partial(_as_png, figure)  # type: ignore[attr-defined]
     if path is not None:
         kind = check_plot_path(path)
         with atomic_write(path) as file:
             figure.savefig(file, format=kind, dpi=130)
     return figure
+
+
+def _as_png(figure: Any) -> bytes:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png")
+    return picture.getvalue()

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
 import numpy as np
 import sympy
 from scipy.optimize import linprog
@@ -10,7 +14,13 @@ import ssfw
 from ssfw import sdk
 
 _MAX_ENTRIES = 10**6
-_STRICT = {"less": 1.0, "less_equal": 0.0, "equal": 0.0}
+_SIGNS = {"less": (1,), "less_equal": (1,), "equal": (1, -1)}
+# HiGHS takes entries below 1e-9 for 0, and its tolerance of 1e-7 must stay far below one firing.
+_MOST_SPREAD, _LARGEST_LIMIT = 10**6, 10**15
+_INFEASIBLE = 2  # linprog's status
+
+Inequality = tuple[Sequence[float], float]
+"""(a, b) stands for a . firings <= b."""
 
 
 def is_impossible(model: ssfw.ReactionModel, condition: sdk.Expr) -> bool:
@@ -18,21 +28,60 @@ def is_impossible(model: ssfw.ReactionModel, condition: sdk.Expr) -> bool:
     random = any(start.distribution for start in model.initial.values())
     if random or model.events or len(model.channels) * len(model.variables) > _MAX_ENTRIES:
         return False
-    symbols = model.symbols(model.variables)
-    start = np.array([value.values(model.parameters)[0] for value in model.initial.values()])
+    starts = [value.values(model.parameters)[0] for value in model.initial.values()]
+    start = [
+        round(value) if model.is_count(name) and not model.is_constant(name) else value
+        for name, value in zip(model.variables, starts, strict=True)
+    ]
     changes = sdk.jump_matrix(model.variables, model.channels)
+    needed = [*_inequalities(model, condition, start, changes)]
+    if not (needed and model.channels):
+        return False
+    rows = np.vstack([-changes, *(row for row, _ in needed)])
+    limits = [*np.maximum(start, 0), *(limit for _, limit in needed)]
+    return bool(linprog(np.zeros(len(model.channels)), rows, limits).status == _INFEASIBLE)
+
+
+def _inequalities(
+    model: ssfw.ReactionModel, condition: sdk.Expr, start: Sequence[float], changes: sdk.Array
+) -> Iterator[Inequality]:
+    """What the linear tests of a conjunction require. Leaving one out only rules out less."""
+    symbols = model.symbols(model.variables)
     values = {model.symbol(name): sdk.number(value) for name, value in model.parameters.items()}
-    # Unknowns: the firings, and then a margin that strict inequalities need to be positive.
-    rows, limits = [np.pad(-changes, [(0, 0), (0, 1)])], [np.maximum(start, 0)]
     for test in sympy.Mul.make_args(condition.xreplace(values)):
         name = type(test).__name__
-        gap = (test.args[0] - test.args[1]).as_poly(*symbols) if name in _STRICT else None
-        if gap is not None and gap.is_linear:
-            weights = np.array([gap.coeff_monomial(symbol) for symbol in symbols], float)
-            for sign in (1, -1) if name == "equal" else (1,):
-                rows.append(np.append(sign * weights @ changes, _STRICT[name])[None])
-                limits.append(-sign * (weights @ start + np.array([float(gap.coeff_monomial(1))])))
-    bounds = [(0, None)] * len(model.channels) + [(0, 1)]
-    costs = np.append(np.zeros(len(model.channels)), -1)
-    found = linprog(costs, np.vstack(rows), np.concatenate(limits), bounds=bounds)
-    return bool(found.status == 2 or (found.status == 0 and found.x[-1] < 1e-12))
+        gap = (test.args[0] - test.args[1]).as_poly(*symbols) if name in _SIGNS else None
+        if gap is None or not gap.is_linear or not all(c.is_finite for c in gap.coeffs()):
+            continue
+        weights = {i: _exact(gap.coeff_monomial(s)) for i, s in enumerate(symbols) if gap.has(s)}
+        at_start = _exact(gap.coeff_monomial(1))
+        at_start += sum(weight * _exact(sdk.number(start[i])) for i, weight in weights.items())
+        steps = [
+            sum((weight * int(jump[i]) for i, weight in weights.items() if jump[i]), Fraction())
+            for jump in changes.T
+        ]
+        for sign in _SIGNS[name]:
+            yield from _scaled([sign * step for step in steps], -sign * at_start, name == "less")
+
+
+def _exact(value: sdk.Expr) -> Fraction:
+    return Fraction(int(value.p), int(value.q)) if value.is_Rational else Fraction(float(value))
+
+
+def _scaled(steps: list[Fraction], limit: Fraction, strict: bool) -> Iterator[Inequality]:
+    """`steps . firings <= limit`, or `<`, in units that do not depend on how it was written.
+
+    With whole steps the limit is rounded, since firings are whole too.
+    """
+    sizes = [abs(step) for step in steps if step] or [Fraction(1)]
+    unit = Fraction(
+        math.gcd(*(size.numerator for size in sizes)),
+        math.lcm(*(size.denominator for size in sizes)),
+    )
+    if max(sizes) <= _MOST_SPREAD * unit:
+        limit = Fraction(math.ceil(limit / unit) - 1 if strict else math.floor(limit / unit))
+    else:
+        unit = min(sizes)
+        limit /= unit
+    if max(sizes) <= _MOST_SPREAD * unit and abs(limit) <= _LARGEST_LIMIT:
+        yield [float(step / unit) for step in steps], float(limit)

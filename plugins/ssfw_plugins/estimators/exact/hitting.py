@@ -80,6 +80,8 @@ def _by_time(
     tick = sparse.csr_matrix(sparse.identity(goal.size) + generator.T / fastest)
     deadline.charge(ticks * (_TICK_WORK + _ENTRY_WORK * tick.nnz))
     law, final, count = np.pad(space.initial, (0, space.faces)), np.zeros(goal.size), 0
+    if not ticks:
+        return law
     while True:
         final += math.exp(count * math.log(ticks) - ticks - math.lgamma(count + 1)) * law
         count += 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import partial
 from typing import Any
 
@@ -13,7 +12,7 @@ from ssfw_plugins.formats._scale import note_tiny_amounts
 from ssfw_plugins.formats.sbml.annotations import annotation_notes
 from ssfw_plugins.formats.sbml.names import use_display_names
 from ssfw_plugins.formats.sbml.reversible import split_law, split_note
-from ssfw_plugins.formats.sbml.scope import Scope, is_fixed
+from ssfw_plugins.formats.sbml.scope import Scope, is_fixed, stoichiometry
 from ssfw_plugins.formats.sbml.units import declares_units, require_counts
 
 
@@ -122,7 +121,7 @@ def _has_minus(law: Expr) -> bool:
 def _side(scope: Scope, references: Any) -> dict[str, int]:
     terms: dict[str, int] = {}
     for reference in references:
-        key, amount = reference.getSpecies(), reference.getStoichiometry()
+        key = reference.getSpecies()
         if key not in scope.species:
             raise sdk.unknown("species", key, scope.species)
         if key in scope.rules:
@@ -132,10 +131,8 @@ def _side(scope: Scope, references: Any) -> dict[str, int]:
                     "boundary species"
                 )
             continue
-        if math.isnan(amount):  # Level 3 has no default, but 1 is what writers mean
-            amount = 1.0
         factor = scope.species[key].getConversionFactor() or scope.source.getConversionFactor()
-        amount *= scope.factors.get(factor, 1) / reference.getDenominator()
+        amount = stoichiometry(reference) * scope.factors.get(factor, 1)
         if not (amount >= 0 and amount.is_integer()):
             raise ssfw.InputError(
                 f"the stoichiometry {amount:g} of {key!r} is not a whole number; multiply the "

@@ -33,6 +33,12 @@ def is_fixed(species: Any) -> bool:
     return bool(species.getBoundaryCondition() or species.getConstant())
 
 
+def stoichiometry(reference: Any) -> float:
+    """That of a reactant or a product. Level 3 has no default, but 1 is what writers mean."""
+    amount = reference.getStoichiometry()
+    return float((1 if math.isnan(amount) else amount) / reference.getDenominator())
+
+
 def _local_parameters(reaction: Any) -> dict[str, Any]:
     law = reaction.getKineticLaw()
     return _by_key(law.getListOfParameters()) if law else {}
@@ -73,6 +79,12 @@ class Scope:
             )
         # They are part of the stoichiometry, so they cannot be parameters to move.
         self.factors = {key: self.parameters.pop(key) for key in factors}
+        self._stoichiometries = {
+            reference.getId(): stoichiometry(reference)
+            for reaction in self.reactions.values()
+            for reference in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
+            if reference.isSetId()
+        }
         self._math = Translator(_by_key(source.getListOfFunctionDefinitions()))
 
     def _parameters(self) -> Iterator[tuple[str, float]]:
@@ -103,6 +115,8 @@ class Scope:
             return self._at_start(self.math(self.assignments[key].getMath()))
         if key in self.reactions:
             return self.law(self.reactions[key])
+        if key in self._stoichiometries and key not in self.quantities:
+            return sdk.number(self._stoichiometries[key])
         if key not in self.quantities and "." not in key:
             raise sdk.unknown("name", key, self.quantities)
         if key not in self.parameters:

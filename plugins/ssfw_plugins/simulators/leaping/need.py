@@ -33,14 +33,17 @@ def instead_of_exact(
     """The solver or `tau-leap`, with the reason, if the simulator's paths are too long."""
     if not may_leap(question, context):
         return None
-    if question.relaxation and question.relaxation.cut_short:
-        return _if_leaps_settle(question, context)
     budget = context.budget
+    solve = solve and budget.samples is None
+    if question.relaxation and question.relaxation.cut_short:
+        if solve and (solver := _solver(question, context)):
+            return solver, "a pilot's paths did not forget their start"
+        return _if_leaps_settle(question, context)
     paths = budget.sample_limit or _USEFUL_PATHS
     event_work = _probe(simulator, question, context, capacity(budget) / paths)
     if event_work is None or not (why := too_long(question, context, event_work)):
         return None
-    solver = _solver(question, context) if solve and budget.samples is None else None
+    solver = _solver(question, context) if solve and _has_small_counts(question, context) else None
     return solver or sdk.resolve("simulator", "tau-leap", question), why
 
 
@@ -94,18 +97,20 @@ def _probe(
     return event_work
 
 
+def _has_small_counts(question: sdk.Question, context: sdk.Context) -> bool:
+    model = question.model
+    species = {name: model.symbol(name) for name in question.relevant_variables()}
+    ends = replace(question, observables=species, times=question.times[-1:])
+    return bool(species and Levels(ends, context).glimpse().average.mean.max() <= _SMALL_COUNT)
+
+
 def _solver(question: sdk.Question, context: sdk.Context) -> sdk.Method | None:
-    """If the counts are small, and it ends soon."""
+    """The master equation's solver, if a trial shows that it soon gives a sharp answer."""
 
     def watch(work: float) -> None:
         if work > _SOLVER_WORK:
             raise ssfw.Declined("it would take longer than leaping")
 
-    model = question.model
-    species = {name: model.symbol(name) for name in question.relevant_variables()}
-    ends = replace(question, observables=species, times=question.times[-1:])
-    if not species or Levels(ends, context).glimpse().average.mean.max() > _SMALL_COUNT:
-        return None
     with suppress(ssfw.SsfwError):
         solver = sdk.resolve("estimator", "exact", question)
         found = sdk.delegate(solver, question, context, share=0.25, pilot=True, watch=watch)

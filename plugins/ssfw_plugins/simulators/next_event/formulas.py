@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
@@ -19,7 +20,7 @@ def queue_stepper(model: ssfw.QueueModel, *, redraw: bool, most_waits: int) -> s
     clocks = services + arrivals
 
     for name, durations in (("service_end", services), ("next_arrival", arrivals)):
-        ends = [[f"return start + {code.draw(each) if each else 'inf'}"] for each in durations]
+        ends = [[f"return {_end(code, each)}"] for each in durations]
         code.define(f"{name}(station, p, rng, start)", cases("station", ends))
 
     routes = [_route(model, code, station.next) for station in stations]
@@ -40,14 +41,24 @@ def queue_stepper(model: ssfw.QueueModel, *, redraw: bool, most_waits: int) -> s
     for name, numbers in layout.items():
         code.define(f"{name}(station)", cases("station", [[f"return {n:d}"] for n in numbers]))
 
-    return code.assemble(
+    stepper = code.assemble(
         kernel.step,
         begin=kernel.begin,
         refresh=kernel.refresh if redraw else None,
         hidden=size - len(model.variables),
         STATIONS=len(stations),
         CLOCKS=len(clocks),
+        HAS_TIES=any(each and each.family == "constant" for each in clocks),
     )
+    return replace(stepper, source=sdk.include(kernel.after_constant) + stepper.source)
+
+
+def _end(code: sdk.StepCode, duration: Any) -> str:
+    if not duration:
+        return "inf"
+    if duration.family == "constant":
+        return f"after_constant(start, {code.draw(duration)})"
+    return f"start + {code.draw(duration)}"
 
 
 def _layout(model: ssfw.QueueModel, size: int, most_waits: int) -> tuple[dict[str, list[int]], int]:

@@ -2,7 +2,8 @@
 
 Each station has two clocks: for its next departure, and for its next arrival from outside.
 After the variables, `x` holds the time at which each clock rings, and then the time at which each
-was set. The departures' clocks come first, and so they win a tie.
+was set. The departures' clocks come first, and so they win a tie. Where some durations are
+constant, times that differ only by rounding are tied: 0.1 + 0.1 + 0.1 is the same time as 0.3.
 
 A station with several servers keeps its later departures in a pool: their number, and then the
 ring and the start of each. One whose waits are tracked draws each service as the customer
@@ -14,6 +15,8 @@ arrives, and so has everyone's departure in its pool, and the time at which each
 from ssfw.kernel import (
     Floats,
     Words,
+    fabs,
+    floor,
     generated,
     inf,
     inlined,
@@ -29,7 +32,9 @@ from ssfw.kernel import (
 VARIABLES: int = per_model()
 STATIONS: int = per_model()
 CLOCKS: int = per_model()
+HAS_TIES: bool = per_model()
 _RING, _START = 1, 2  # of the first pair in a pool
+_ROUNDING = 2.0**-44  # relative; it is 256 roundings, and far below the gap between 10^8 events
 
 
 @generated
@@ -91,6 +96,14 @@ def lost_place(station: int) -> int:
 
 
 @inlined
+def after_constant(start: float, duration: float) -> float:
+    """`start + duration`, as a product where it can be, so that rounding does not add up."""
+    repeats = floor(start / duration + 0.5)
+    is_multiple = fabs(start - repeats * duration) <= _ROUNDING * start
+    return select(is_multiple, (repeats + 1.0) * duration, start + duration)
+
+
+@inlined
 def begin(x: Floats, p: Floats, rng: Words) -> None:
     rings_at, set_at = tail(x, VARIABLES), tail(x, VARIABLES + CLOCKS)
     for station in range(STATIONS):
@@ -131,8 +144,19 @@ def step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
     for other in range(1, CLOCKS):
         clock = select(rings_at[other] < later, other, clock)
         later = minimum(later, rings_at[other])
-    if not (later <= limit and later < inf):
-        return later
+    shown = later
+    if HAS_TIES:
+        # Tied clocks take the time of the last of them. That is an arrival's, which cannot drift.
+        latest = later * (1.0 + _ROUNDING)
+        for other in range(CLOCKS):
+            later = select(rings_at[other] <= latest, rings_at[other], later)
+        for other in range(CLOCKS - 1, -1, -1):
+            if rings_at[other] <= latest:
+                clock, rings_at[other] = other, later
+        # An output or a deadline that is tied with the event comes after it.
+        shown = maximum(now, later * (1.0 - _ROUNDING))
+    if not (shown <= limit and later < inf):
+        return shown
 
     if clock < STATIONS:
         depart(x, clock)
@@ -152,7 +176,7 @@ def step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
             return nan
         if wait_place(station) >= 0 and station == joined:
             x[wait_place(station)] = wait
-    return later
+    return shown
 
 
 @inlined
@@ -189,6 +213,8 @@ def start_services(x: Floats, p: Floats, rng: Words, station: int, now: float) -
             for other in range(1, int64(servers(station, p))):
                 server = select(free_at[other] < free_at[server], other, server)
             start = maximum(now, free_at[server])
+            if HAS_TIES:
+                start = select(start <= now * (1.0 + _ROUNDING), now, start)
         end = service_end(station, p, rng, start)
         if not end < inf:
             return nan

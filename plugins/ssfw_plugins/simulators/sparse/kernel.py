@@ -45,6 +45,7 @@ def simulate_paths(run: Run) -> None:
             peak = select(total > peak, total, peak)
             valid &= total < inf
             if not valid or events > run.max_events or stopped(run.stop):
+                run.events += events
                 run.halted, run.invalid, run.halted_at = True, not valid, now
                 return
 

@@ -50,6 +50,15 @@ def stepwise(simulator: sdk.Method, model: ssfw.Model) -> sdk.Method:
     return replace(simulator, record=replace(simulator.record, build=build))
 
 
+def _time_format(model: ssfw.Model) -> str:
+    """Times that fall on a grid are rounded down in their last digits, which are left out."""
+    stations = model.stations.values() if isinstance(model, ssfw.QueueModel) else ()
+    durations = (each for station in stations for each in (station.arrival, station.service))
+    if any(each and each.family == "constant" for each in durations):
+        return "%.12g"
+    return "%.14g" if model.step else "%.17g"
+
+
 @contextmanager
 def event_file(
     path: str | os.PathLike[str], simulator: sdk.Method, question: sdk.Question
@@ -60,7 +69,7 @@ def event_file(
     names = [*(channel.name for channel in channels), _START, _OTHER]
     cells = np.array([sdk.csv_line([name]).decode()[:-1] for name in names], object)
     header = ["path", "time", *["reaction"] * bool(channels), *question.observables]
-    time = "%.14g" if model.step else "%.17g"  # a step's time is rounded down in its last digits
+    time = _time_format(model)
     line = f"%d,{time}" + ",%s" * bool(channels) + ",%.15g" * len(quantities) + "\n"
     symbols = [sdk.TIME, *model.symbols([*model.parameters, *model.variables])]
     evaluate = sdk.vectorize(quantities, symbols)
