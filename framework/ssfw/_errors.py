@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import difflib
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 LOSS = "the loss of the scheduler"
+fault_log = logging.getLogger("ssfw.faults")
+"""Gets the traceback of each unexpected error, at the level DEBUG."""
 
 
 class SsfwError(Exception):
@@ -20,6 +23,10 @@ class InputError(SsfwError, ValueError):
 
 class Declined(InputError):
     """A method cannot answer this question. The message is the reason."""
+
+
+class OutOfTime(Declined):
+    """A pilot or a table used up its share of the time limit."""
 
 
 class RunError(SsfwError, RuntimeError):
@@ -90,8 +97,15 @@ def located(place: str) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
-def describe(error: Exception) -> str:
-    """The message of one of our errors, or what went wrong in a plugin."""
+def describe(error: Exception, *, own: bool = False) -> str:
+    """The message of one of our errors, or one line about an unexpected one.
+
+    That is blamed on a plugin, unless it arose in ssfw's `own` code. Its traceback is logged.
+    """
     if isinstance(error, SsfwError):
         return str(error)
-    return f"the plugin failed with {type(error).__name__}: {error}"
+    fault_log.debug("an unexpected error came from here", exc_info=error)
+    what = f"{type(error).__name__}: {' '.join(str(error).split())}"
+    if own:
+        return f"this is a fault of ssfw ({what}); please report it, with --traceback"
+    return f"the plugin failed with {what}"

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from ssfw._base.lazy import lazy
 from ssfw._base.text import decode, read_bytes, read_toml
+from ssfw._base.time_limit import check_time, clock, preparing, time_left
 from ssfw._errors import (
     EventLimitError,
     PendingLimitError,
@@ -53,16 +54,20 @@ __all__ = [
     "Task",
     "Variance",
     "applicable",
+    "check_time",
+    "clock",
     "decode",
     "hookimpl",
     "lazy",
     "located",
     "plugin",
+    "preparing",
     "quote",
     "read_bytes",
     "read_number",
     "read_toml",
     "resolve",
+    "time_left",
     "unknown",
 ]
 

@@ -6,16 +6,49 @@ import csv
 import io
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from ssfw._errors import InputError, RunError
 
+# On Windows a virus scanner or an indexer holds a new file for some tenths of a second.
+_RETRY_SECONDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
+_HELD = "another program has it open"
+
 
 def check_writable(path: str | os.PathLike[str]) -> None:
-    """Fail before a run, not after it."""
+    """Raise InputError if `path` cannot be written or replaced. Call it before a long run."""
+    check_destination(path)
+    if os.path.isfile(path):
+        try:
+            _patiently(lambda: _require_unheld(path))
+        except PermissionError:
+            raise InputError(f"cannot write {path}: {_HELD}; close it there first") from None
+
+
+def _require_unheld(path: str | os.PathLike[str]) -> None:
+    """Windows replaces no file that is open. Asking for sole access shows whether it is."""
+    if sys.platform == "win32":
+        import _winapi as api
+
+        api.CloseHandle(api.CreateFile(str(path), api.GENERIC_READ, 0, 0, api.OPEN_EXISTING, 0, 0))
+
+
+def _patiently(action: Callable[[], object]) -> None:
+    for seconds in _RETRY_SECONDS:
+        with suppress(PermissionError):
+            action()
+            return
+        time.sleep(seconds)
+    action()
+
+
+def check_destination(path: str | os.PathLike[str]) -> None:
+    """Raise InputError for a path that will never be writable, however long one waits."""
     folder = Path(os.path.realpath(path)).parent
     if os.path.isdir(path):
         raise InputError(f"cannot write {path}: it is a folder")
@@ -26,9 +59,13 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
-def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A binary file that takes the place of `path` only once it is complete."""
-    check_writable(path)
+def atomic_write(path: str | os.PathLike[str], *, rescue: bool = True) -> Iterator[BinaryIO]:
+    """A binary file that takes the place of `path` only once it is complete.
+
+    If another program holds `path` by then, it raises RunError. With `rescue`, the new content
+    is kept beside it, under a name that the message gives.
+    """
+    check_destination(path)
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".ssfw-{secrets.token_hex(8)}.tmp")
     try:
@@ -42,7 +79,14 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         if target.exists():
             temporary.chmod(target.stat().st_mode)
-        temporary.replace(target)
+        try:
+            _patiently(lambda: temporary.replace(target))
+        except PermissionError:
+            message = f"cannot replace {path}: {_HELD}, or it is protected"
+            if rescue:
+                spare = target.with_stem(f"{target.stem}-{secrets.token_hex(3)}")
+                message += f"; the new one is saved as {temporary.replace(spare)}"
+            raise RunError(message) from None
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from None
     finally:

@@ -6,17 +6,20 @@ from collections.abc import Callable
 
 import click
 
+from ssfw._base.files import check_writable
+from ssfw._cli.file_names import at_home
 from ssfw._errors import LOSS, Interrupted, SchedulerLostError
-from ssfw._results.rendering import as_text, check_plot_path, warning_lines
-from ssfw._results.result import Result, check_result_path, view_of
+from ssfw._results.rendering import as_text, plot_format, warning_lines
+from ssfw._results.result import Result, result_format, view_of
 
 
 def deliver(task: Callable[[], Result], as_json: bool, out: str | None, plot: str | None) -> int:
     """Run `task` and hand over its result, even a partial one. Returns the exit status."""
-    if out is not None:
-        check_result_path(out)
-    if plot is not None:
-        check_plot_path(plot)
+    out, plot = out and at_home(out), plot and at_home(plot)
+    for path, read_format in ((out, result_format), (plot, plot_format)):
+        if path is not None:
+            read_format(path)
+            check_writable(path)
     loss = None
     try:
         result = task()

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from ssfw._cli.file_names import expanded
 from ssfw._errors import InputError, quote, unknown
 from ssfw._registry.registry import load_plugin
 
@@ -14,8 +15,14 @@ PLUGIN = click.Option(
     metavar="FILE.py",
     multiple=True,
     expose_value=False,
-    callback=lambda context, option, files: [*map(load_plugin, files)],
+    callback=lambda context, option, files: [*map(load_plugin, expanded(files))],
     help="Run this Python file, and use the methods that its hooks give.",
+)
+TRACEBACK = click.Option(
+    ["--traceback"],
+    is_flag=True,
+    expose_value=False,
+    help="After an unexpected error, show where it came from.",
 )
 
 

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from typing import NoReturn
 
 import click
 
 from ssfw._base.layout import message
-from ssfw._cli.groups import PLUGIN, Group
-from ssfw._errors import InputError, SsfwError
+from ssfw._cli.groups import PLUGIN, TRACEBACK, Group
+from ssfw._errors import InputError, SsfwError, describe, fault_log
 from ssfw._version import __version__
 
 INTERRUPTED = 130
@@ -32,7 +35,9 @@ class _Commands(Group):
 
 
 @click.group(
-    cls=_Commands, params=[PLUGIN], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_Commands,
+    params=[PLUGIN, TRACEBACK],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="ssfw")
 def cli() -> None:
@@ -47,8 +52,28 @@ def cli() -> None:
 
 def run_cli(arguments: list[str] | None = None) -> int:
     """Run the command line and return its exit status."""
+    words = sys.argv[1:] if arguments is None else arguments
+    # The flag is read here, so that it may stand anywhere and covers the parsing too.
+    with _tracebacks_shown() if "--traceback" in words else nullcontext():
+        return _status([word for word in words if word != "--traceback"])
+
+
+@contextmanager
+def _tracebacks_shown() -> Iterator[None]:
+    handler, level = logging.StreamHandler(), fault_log.level
+    fault_log.addHandler(handler)
+    fault_log.setLevel(logging.DEBUG)
     try:
-        return int(cli.main(arguments, prog_name="ssfw", standalone_mode=False) or 0)
+        yield
+    finally:
+        fault_log.removeHandler(handler)
+        fault_log.setLevel(level)
+
+
+def _status(words: list[str]) -> int:
+    try:
+        # Given the words, click leaves patterns alone; `file_names` expands those of files.
+        return int(cli.main(words, prog_name="ssfw", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return error.exit_code
@@ -58,6 +83,10 @@ def run_cli(arguments: list[str] | None = None) -> int:
         return _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except click.Abort:
         return INTERRUPTED
+    except MemoryError:
+        return _fail("the run needs more memory than there is; ask for fewer times or paths", 1)
+    except Exception as error:
+        return _fail(describe(error, own=True), 1)
 
 
 def _fail(text: str, status: int) -> int:

@@ -10,7 +10,8 @@ import click
 
 from ssfw._base.shipped import studies
 from ssfw._cli.delivery import deliver
-from ssfw._cli.groups import PLUGIN, Group, Single
+from ssfw._cli.file_names import at_home, expanded, expanded_one
+from ssfw._cli.groups import PLUGIN, TRACEBACK, Group, Single
 from ssfw._compare.studies import read_study
 from ssfw._errors import InputError, quote
 from ssfw._registry.keywords import COMMON, Keyword
@@ -23,6 +24,7 @@ _OUTPUTS = [
     Single(["--out"], metavar="FILE", help="Also save the result, as .json or .csv."),
     Single(["--plot"], metavar="FILE", help="Save a plot, as .png, .pdf or .svg."),
     PLUGIN,
+    TRACEBACK,
 ]
 
 
@@ -38,7 +40,7 @@ class _Tasks(Group):
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
-        name, args = args[0], _with_plugins_loaded(args)
+        name, args = at_home(args[0]), _with_plugins_loaded(args)
         study = name in studies() or "." in name or os.path.isfile(name)
         if study and name not in registry().names("task"):
             return "", _study_command(read_study(name, full=False).task), args
@@ -63,7 +65,7 @@ def _with_plugins_loaded(args: list[str]) -> list[str]:
     for word in words:
         flag, equals, value = word.partition("=")
         if flag == "--plugin" and (file := value if equals else next(words, "")):
-            load_plugin(file)
+            load_plugin(expanded_one(file))
         else:
             rest.append(word)
     return rest
@@ -95,6 +97,7 @@ def _command(
 def _task_command(task: Task) -> click.Command:
     def run(*, model: Any, as_json: bool, out: str | None, plot: str | None, **flags: Any) -> int:
         keywords = _keywords(task, flags)
+        model = expanded(model) if task.several else expanded_one(model)
         return deliver(lambda: run_task(task, model, keywords), as_json, out, plot)
 
     model = click.Argument(["model"])
@@ -107,7 +110,7 @@ def _study_command(task: Task) -> click.Command:
     def run(
         *, study: str, full: bool, as_json: bool, out: str | None, plot: str | None, **flags: Any
     ) -> int:
-        loaded, changes = read_study(study, full=full), _keywords(task, flags)
+        loaded, changes = read_study(at_home(study), full=full), _keywords(task, flags)
         for name in (each.name for each in (*task.keywords, *COMMON) if each.pairs):
             if name in changes and isinstance(loaded.keywords.get(name), dict):
                 changes[name] = {**loaded.keywords[name], **changes[name]}
@@ -125,6 +128,9 @@ def _keywords(task: Task, flags: dict[str, Any]) -> dict[str, Any]:
     for keyword in (*task.keywords, *COMMON):
         if keyword.pairs and keyword.name in keywords:
             keywords[keyword.name] = _assignments(keywords[keyword.name], keyword)
+        elif keyword.file and keyword.name in keywords:
+            expand = expanded if keyword.repeated else at_home
+            keywords[keyword.name] = expand(keywords[keyword.name])
     return {**keywords, "progress": True}
 
 

@@ -10,11 +10,13 @@ from typing import Any
 
 from ssfw._base.layout import significant
 from ssfw._base.progress import ProgressBar
+from ssfw._base.time_limit import ALLOWANCE, clock, time_limit
 from ssfw._compare import steady
 from ssfw._errors import Declined, RunError, SsfwError, describe
 from ssfw._questions.entrance import Entrance
 from ssfw._registry.methods import Method, resolve
 from ssfw._registry.records import Estimator, Variance
+from ssfw._registry.registry import registry
 from ssfw._results.rows import Row, Skip, elasticity_width, half_width
 from ssfw._sampling.budget import Budget
 from ssfw._sampling.context import NO_BATCH, Context, Environment, Pace
@@ -83,13 +85,15 @@ class Comparison:
                 self.skipped.append(Skip(method=method.label, reason=reason))
                 continue
             seconds = self.budget.seconds_for(len(self.methods) - index, self._spent)
+            began = clock()
             replaceable = fallback not in (None, method.label)
             own = environment.inside(
                 method.label, settle=settle, prepared={}, replaceable=replaceable
             )
             context = Context(method, self.budget, seconds, own)
-            self._run_one(answer, method, question, context)
-            self._spent += context.seconds
+            with time_limit(seconds + ALLOWANCE if self.budget.max_seconds else math.inf):
+                self._run_one(answer, method, question, context)
+            self._spent += max(context.seconds, clock() - began - ALLOWANCE)
             if replaceable and not self.rows and not self.interrupted:
                 self.methods, self.skipped = [resolve(method.record.kind, fallback, question)], []
                 self.run(answer, environment, bar, None, None)
@@ -121,17 +125,16 @@ class Comparison:
         except KeyboardInterrupt:
             context.interrupted = True
             given.append(Skip(reason=f"{context.interruption} ended it"))
-        except Declined as reason:
-            given.append(Skip(reason=str(reason)))
+        except Declined as refusal:
+            given.append(Skip(reason=str(refusal)))
         except Exception as error:
+            reason = describe(error, own=_is_built_in(method))
             failure = (
-                error
-                if isinstance(error, SsfwError)
-                else RunError(f"{method.label}: {describe(error)}")
+                error if isinstance(error, SsfwError) else RunError(f"{method.label}: {reason}")
             )
             if len(self.methods) == 1:
                 raise failure from (error.__cause__ if failure is error else error)
-            self.failure, given = self.failure or failure, [Skip(reason=describe(error))]
+            self.failure, given = self.failure or failure, [Skip(reason=reason)]
         self.interrupted = context.interrupted
         seconds = context.seconds or time.perf_counter() - began
         options, biases = method.resolved(), _biases(method, question)
@@ -188,6 +191,11 @@ def _too_slow(pace: Pace, horizon: float, seconds: float) -> str:
         f"{significant(max(_ENOUGH_PATHS * whole, 2 * seconds), 1)}, or --time "
         f"{significant(min(shorter, horizon / 2), 1)}"
     )
+
+
+def _is_built_in(method: Method) -> bool:
+    inner = (value for value in method.options.values() if isinstance(value, Method))
+    return registry().is_built_in(method.record) and all(map(_is_built_in, inner))
 
 
 def _approximation(method: Method) -> str:

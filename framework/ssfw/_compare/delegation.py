@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
+from ssfw._base.time_limit import time_left, time_limit
 from ssfw._compare import steady
 from ssfw._errors import Declined
 from ssfw._registry.methods import Method
@@ -56,11 +57,13 @@ def delegate(
             environment, stream=(*environment.stream, _PILOT_STREAM), checkpoint=None
         )
     inner = Context(method, budget or context.budget, share * context.seconds_left, environment)
+    inner._assured = share * (context._assured - context.seconds)
     asked = environment.settle(question, method) if method.record.sampled else question
     given: list[Row | Skip] = []
     before = context.seconds
     try:
-        given.extend(method.record.run(asked, inner))
+        with time_limit(share * time_left()):
+            given.extend(method.record.run(asked, inner))
     except Declined as reason:
         given.append(Skip(reason=str(reason)))
     finally:

@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from ssfw._base.progress import ProgressBar
+from ssfw._base.time_limit import preparing, uncounted
 from ssfw._compare.choosing import choose, with_options
 from ssfw._compare.comparison import Answer, Comparison, Instead
 from ssfw._compare.sweep import Point, points, read_sweep
@@ -32,6 +33,7 @@ Ask = Callable[..., Question]
 """Makes the question from the model and the time, and any of the task's own swept keywords."""
 
 
+_CHOICE_SHARE = 0.3  # of the time limit, for the trials by which methods say whether they suit
 _BUDGET_KEYS = ("samples", "rtol", "atol", "etol", "max_seconds", "max_events", "workers")
 # A run may be resumed with others of these.
 _INCIDENTAL = ("source", "sha256", "data", "workers", "max_seconds", "max_events")
@@ -65,17 +67,23 @@ class Plan:
         self._least_samples = least_samples
         self._sweepable, self._call = sweepable, call
         self._options = options = call.keywords
-        self._model = _prepare(call.model, options, (k.name for k in call.task.keywords))
+        with uncounted():
+            self._model = _prepare(call.model, options, (k.name for k in call.task.keywords))
         self._budget = {key: options.get(key) for key in _BUDGET_KEYS}
         self._sweep = read_sweep(options.get("sweep"))
         path = options.get("checkpoint")
         self._checkpoint = None if path is None else Checkpoint(path)
         ask = _in_edition(ask, self._checkpoint.version) if self._checkpoint else ask
         first_time = time if listed(time) else self._sweep.get("time")
-        self._question = ask(self._model, first_time, **self._only_swept())
-        methods, _ = choose(kinds, options.get("method"), self._question)
+        with uncounted():
+            self._question = ask(self._model, first_time, **self._only_swept())
+        with preparing(_CHOICE_SHARE):
+            self._plan_grid(ask, time, kinds)
+
+    def _plan_grid(self, ask: Ask, time: Any, kinds: Sequence[str]) -> None:
+        methods, _ = choose(kinds, self._options.get("method"), self._question)
         offered = dict.fromkeys(name for method in methods for name in method.resolved())
-        grid = points(self._sweep, self._model, offered, sweepable)
+        grid = points(self._sweep, self._model, offered, self._sweepable)
         self._seeds = [
             read_seed(p.keywords["seed"], None) if "seed" in p.keywords else None for p in grid
         ]
@@ -105,7 +113,7 @@ class Plan:
     ) -> Comparison:
         question = self._question
         if point.label:
-            with located(f"--sweep at {_describe(point.label)}"):
+            with located(f"--sweep at {_describe(point.label)}"), uncounted():
                 model = self._model.with_values(point.model)
                 model.check_initial()
                 own = {k: v for k, v in point.keywords.items() if k in self._sweepable}
@@ -171,12 +179,16 @@ class Plan:
                 )
                 if comparison.interrupted:
                     break
+        rows = [row for each in self._comparisons for row in each.rows]
+        if checkpoint and checkpoint.failure:
+            unsaved = f"the checkpoint does not hold the end of this run: {checkpoint.failure}"
+            rows = [replace(row, warnings=(*row.warnings, unsaved)) for row in rows]
         result = Result(
             task=self._question.task,
             seed=seed,
             versions=installed_versions(),
             question=self._as_data(),
-            results=tuple(row for each in self._comparisons for row in each.rows),
+            results=tuple(rows),
             skipped=tuple(self._skipped()),
             interrupted=any(each.interrupted for each in self._comparisons),
             _loss=loss_of(executor),

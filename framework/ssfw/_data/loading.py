@@ -11,6 +11,7 @@ from typing import Any
 
 from ssfw._base.shipped import find
 from ssfw._base.text import read_bytes
+from ssfw._base.time_limit import uncounted
 from ssfw._data.arrays import from_array, from_columns, with_axes
 from ssfw._data.table import Table
 from ssfw._errors import InputError, located, quote
@@ -24,7 +25,7 @@ def read_table(source: Any) -> tuple[str, Table]:
     if isinstance(source, str | os.PathLike):
         given = os.fspath(source)
         path = find(given, {}, "table")
-        with located(given):
+        with located(given), uncounted():
             content = read_bytes(path, MAX_DATA_BYTES)
             record = format_of(path, content, "data")
             if not isinstance(table := record.read(content, path), Table):

@@ -2,33 +2,18 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ssfw._base.time_limit import Stop, current_stop
+
 DEFAULT_MAX_EVENTS = 10**8
 _SCALAR_WORK = 2.5e-8
 _GENERATOR_STREAM = 2**32 - 1
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-
-
-class Stopped(BaseException):
-    """The runner no longer wants this batch. Like KeyboardInterrupt, not for catching."""
-
-
-class Stop(threading.Event):
-    """An event that a running kernel can see too, as `stopped(flag)`."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.flag = np.zeros(1, np.int64)
-
-    def set(self) -> None:
-        super().set()
-        self.flag[0] = 1
 
 
 @dataclass
@@ -69,7 +54,7 @@ class Batch:
     max_events: int = DEFAULT_MAX_EVENTS
     stream: tuple[int, ...] = ()
     tally: Tally = field(default_factory=Tally)
-    stop: Stop = field(default_factory=Stop)
+    stop: Stop = field(default_factory=current_stop)
     start: Start | None = None
 
     def resumed(self, start: Start) -> Batch:
@@ -110,8 +95,7 @@ class Batch:
         """Count events, each of about `work` seconds. This is where Ctrl-C and time limits act."""
         self.tally.events += events
         self.tally.work += events * work
-        if self.stop.is_set():
-            raise Stopped
+        self.stop.check()
 
     def warn(self, message: str) -> None:
         """Attach a warning to every row that uses this batch."""

@@ -37,5 +37,5 @@ def store(key: str, code: bytes) -> None:
     with suppress(OSError, SsfwError):
         # The files are run as code, so nobody else should be able to write here.
         cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-        with atomic_write(cache_folder() / f"{key}.kernel") as file:
+        with atomic_write(cache_folder() / f"{key}.kernel", rescue=False) as file:
             file.write(_seal(key, code) + code)

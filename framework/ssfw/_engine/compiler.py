@@ -28,8 +28,9 @@ import llvmlite.binding as llvm
 import numpy as np
 from numpy.typing import NDArray
 
+from ssfw._base.time_limit import uncounted
 from ssfw._engine import cache as disk
-from ssfw._engine.linking import Linker, include_as
+from ssfw._engine.linking import Linker, imported, include_as
 from ssfw._engine.state import Layout, gather, layout_of, packing, unpack
 from ssfw._engine.target import ENTRY, GENERATED, target_machine, toolchain
 from ssfw._engine.templates import origin
@@ -126,40 +127,47 @@ def _interpreted(source: str) -> Callable[..., None] | None:
 
 
 class _Loaded:
-    def __init__(self, code: bytes, arguments: int) -> None:
-        # This memory manager keeps code and constants together, as short addresses need.
-        self._engine = llvm.create_mcjit_compiler(
-            llvm.parse_assembly(""), target_machine(), use_lmm=True
-        )
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        self._engine.finalize_object()
-        prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)
-        self.function = prototype(self._engine.get_function_address(ENTRY))
+    """A kernel in memory. `code` is machine code, or a function that Numba has loaded itself."""
+
+    def __init__(self, code: Any, arguments: int) -> None:
+        if isinstance(code, bytes):
+            # This memory manager keeps code and constants together, as short addresses need.
+            self._owner = llvm.create_mcjit_compiler(
+                llvm.parse_assembly(""), target_machine(), use_lmm=True
+            )
+            self._owner.add_object_file(llvm.ObjectFileRef.from_data(code))
+            self._owner.finalize_object()
+            address = self._owner.get_function_address(ENTRY)
+        else:
+            self._owner, address = code, code.address
+        self.function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
 
 
 def _load(source: str, dtypes: tuple[str, ...], layout: Layout) -> _Loaded:
-    key = hashlib.sha256(f"{toolchain()}{dtypes}{layout}{source}".encode()).hexdigest()
-    with _lock:
+    contents = f"{toolchain()}{dtypes}{layout}{imported(source)}{source}"
+    key = hashlib.sha256(contents.encode()).hexdigest()
+    with uncounted(), _lock:
         if key not in _loaded:
             code = disk.fetch(key)
             if code is None:
                 _log.info("compiling kernel %s", key)
                 with while_compiling.get()():
                     code = _interruptibly(source, dtypes, layout)
-                disk.store(key, code)
+                if isinstance(code, bytes):
+                    disk.store(key, code)
             _loaded[key] = _Loaded(code, len(dtypes))
         return _loaded[key]
 
 
-def _interruptibly(source: str, dtypes: tuple[str, ...], layout: Layout) -> bytes:
+def _interruptibly(source: str, dtypes: tuple[str, ...], layout: Layout) -> Any:
     """Compile on another thread, as Python cannot take Ctrl-C while it is inside LLVM."""
-    outcome: Future[bytes] = Future()
+    outcome: Future[Any] = Future()
 
     def work() -> None:
         try:
             # Numba takes most of a second to import.
-            compiler = importlib.import_module("ssfw._engine.machine_code")
-            outcome.set_result(compiler.machine_code(source, dtypes, layout))
+            compiler = importlib.import_module("ssfw._engine.numba_compiler")
+            outcome.set_result(compiler.compiled(source, dtypes, layout))
         except BaseException as error:
             outcome.set_exception(_placed(error, source))
 

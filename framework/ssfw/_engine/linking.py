@@ -6,21 +6,21 @@ Including makes a copy of it whose globals lead to the model's own functions and
 
 from __future__ import annotations
 
-import dis
-import hashlib
+import ast
 import importlib
 import linecache
 import math
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache
-from types import CodeType, FunctionType
+import re
+from collections.abc import Callable, Mapping
+from types import FunctionType
 from typing import Any
 
 from ssfw._engine import kernel_counts, kernel_math, kernel_random, primitives
+from ssfw._engine.fingerprint import fingerprint, globals_of
 from ssfw._engine.primitives import ROLE, PerModel
 
 _LIBRARY = (kernel_math, kernel_random, kernel_counts)
-_PLAIN = (bool, int, float, tuple)
+_IMPORT = re.compile(r"(?m)^(import|from) ")
 _included: dict[str, Any] = {}
 
 
@@ -34,7 +34,7 @@ def include(*functions: Callable[..., Any], **constants: Any) -> str:
 
 
 def include_as(name: str, function: Any, constants: Mapping[str, Any]) -> str:
-    digest = hashlib.sha256(repr([*_contents(function, constants, set())]).encode()).hexdigest()
+    digest = fingerprint(function, constants)
     _included[digest] = function
     given = ", ".join(f"{key}={_literal(value)}" for key, value in sorted(constants.items()))
     place = f"{function.__module__!r}, {function.__name__!r}, {digest!r}"
@@ -50,30 +50,14 @@ def _literal(value: Any) -> str:
     return repr(number if isinstance(number, bool | float) else int(number))
 
 
-def _globals_of(function: Any) -> dict[str, Any]:
-    known = function.__globals__
-    return {name: known[name] for name in _global_names(function.__code__) if name in known}
-
-
-@cache
-def _global_names(code: CodeType) -> list[str]:
-    return [each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL"]
-
-
-def _contents(function: Any, constants: Mapping[str, Any], seen: set[Any]) -> Iterator[Any]:
-    """All that decides a function's machine code."""
-    code = function.__code__
-    yield code.co_name, code.co_code, code.co_consts, code.co_names, function.__defaults__
-    for name, value in _globals_of(function).items():
-        if isinstance(value, PerModel) and name not in constants:
-            raise TypeError(f"the kernel function {function.__name__} needs the constant {name}")
-        if getattr(value, ROLE, None) in ("inlined", "called", "compact") and value not in seen:
-            seen.add(value)
-            yield getattr(value, ROLE), *_contents(value, constants, seen)
-        elif isinstance(value, _PLAIN):
-            yield name, value
-        elif isinstance(value, type) and hasattr(value, "__members__"):  # an enumeration
-            yield name, [*value.__members__.items()]
+def imported(source: str) -> list[str]:
+    """Digests of what the source itself imports, as that is part of its machine code too."""
+    nodes = [*ast.walk(ast.parse(source))] if _IMPORT.search(source) else []
+    statements: list[ast.stmt] = [n for n in nodes if isinstance(n, ast.Import | ast.ImportFrom)]
+    attributes = tuple(node.attr for node in nodes if isinstance(node, ast.Attribute))
+    names: dict[str, Any] = {}
+    exec(compile(ast.Module(statements, []), "<imports>", "exec"), {}, names)  # noqa: S102
+    return [fingerprint(value, {}, attributes) for value in names.values()]
 
 
 class Linker:
@@ -130,7 +114,7 @@ class Linker:
     ) -> Any:
         if function not in copies:
             scope = {"__name__": function.__module__}
-            for name, value in _globals_of(function).items():
+            for name, value in globals_of(function).items():
                 scope[name] = self._linked(name, value, names, constants, copies)
             copy = FunctionType(function.__code__, scope, None, function.__defaults__)
             decorator = self._decorators.get(getattr(function, ROLE, ""))

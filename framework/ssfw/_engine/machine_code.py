@@ -1,4 +1,7 @@
-"""From a kernel's source to self-contained machine code, by Numba."""
+"""From a kernel's source to self-contained machine code.
+
+This and `numba_pipeline` hold all use of Numba's private names.
+"""
 
 from __future__ import annotations
 
@@ -11,21 +14,16 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 from numba.core import compiler_lock, registry
-from numba.extending import intrinsic
 
 from ssfw._engine import numba_types
-from ssfw._engine.linking import Linker
-from ssfw._engine.numba_pipeline import KernelPipeline
+from ssfw._engine.numba_pipeline import KernelPipeline, called, compact, inlined
 from ssfw._engine.state import Layout
-from ssfw._engine.target import ENTRY, GENERATED, target_machine
-
-# Templates may use these beside the kernel's own names.
-_OF_NUMBA = {"njit": numba.njit, "types": numba.types, "intrinsic": intrinsic}
+from ssfw._engine.target import ENTRY, target_machine
 
 
 @cache
-def _linker() -> Linker:
-    return Linker(numba_types.PRIMITIVES)
+def _linker() -> numba_types.NumbaLinker:
+    return numba_types.NumbaLinker(inlined=inlined, called=called, compact=compact)
 
 
 @contextmanager
@@ -52,14 +50,10 @@ def _operators_typed_once() -> Iterator[None]:
 
 def machine_code(source: str, dtypes: tuple[str, ...], layout: Layout) -> bytes:
     """Of the function `kernel`, which takes a state with this layout, or else pointers."""
-    kernel = _linker().run(source, GENERATED, _OF_NUMBA)["kernel"]
-    pointers = [numba.types.CPointer(getattr(numba, name)) for name in dtypes]
-    signature = numba.void(*([numba_types.State(layout)] if layout else pointers))
+    kernel, signature = _linker().kernel(source, dtypes, layout)
     options = {"error_model": "numpy", "forceinline": True, "_nrt": False}
     with _operators_typed_once():
-        compiled = numba.cfunc(signature, pipeline_class=KernelPipeline, **options)(
-            getattr(kernel, "py_func", kernel)
-        )
+        compiled = numba.cfunc(signature, pipeline_class=KernelPipeline, **options)(kernel)
 
     # With a frame pointer LLVM can align the stack, and vector spills stop straddling cache lines.
     assembly = re.sub(

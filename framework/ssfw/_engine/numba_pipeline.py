@@ -8,8 +8,10 @@ of its callers, and once more for the whole kernel.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
+import numba
 from numba.core import codegen, compiler
 
 
@@ -70,3 +72,25 @@ class CompactPipeline(KernelPipeline):
     """For those that are to stay small."""
 
     library = _CompactLibrary
+
+
+_OPTIONS = {
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": PartPipeline,
+}
+inlined = numba.njit(forceinline=True, **_OPTIONS)
+
+
+def called(function: Any, **options: Any) -> Any:
+    compiled: Any = numba.njit(_nrt=False, **(_OPTIONS | options))(function)
+    template = compiled.get_call_template
+    # Numba would compile it anew for each constant that is passed.
+    compiled.get_call_template = lambda args, kws: template(
+        tuple(map(numba.types.unliteral, args)), kws
+    )
+    return compiled
+
+
+compact = partial(called, forceinline=False, pipeline_class=CompactPipeline)

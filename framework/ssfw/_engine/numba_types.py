@@ -8,35 +8,28 @@ Only a run that must compile imports this.
 from __future__ import annotations
 
 import operator
-from functools import partial
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, imputils
+from numba.core import cgutils
 from numba.core.typing import templates
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
 
-from ssfw._engine.numba_pipeline import CompactPipeline, PartPipeline
+from ssfw._engine.linking import Linker
 from ssfw._engine.state import Field, Layout
+from ssfw._engine.target import GENERATED
 
 _WORD = ir.IntType(64)
-_OPTIONS = {
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": PartPipeline,
-}
-inlined = numba.njit(forceinline=True, **_OPTIONS)
-
-
-def called(function: Any, **options: Any) -> Any:
-    compiled: Any = numba.njit(_nrt=False, **(_OPTIONS | options))(function)
-    template = compiled.get_call_template
-    # Numba would compile it anew for each constant that is passed.
-    compiled.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
-    return compiled
 
 
 @intrinsic
@@ -86,9 +79,6 @@ _FROM_LIBM = (
     "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "tgamma", "lgamma",
 )  # fmt: skip
 PRIMITIVES: dict[str, Any] = {
-    "inlined": inlined,
-    "called": called,
-    "compact": partial(called, forceinline=False, pipeline_class=CompactPipeline),
     "int64": numba.int64,
     "uint64": numba.uint64,
     "as_word": as_word,
@@ -100,7 +90,7 @@ PRIMITIVES: dict[str, Any] = {
     **{name: _llvm_function(f"llvm.{name}", 1) for name in ("floor", "ceil", "sqrt", "fabs")},
     **{name: types.ExternalFunction(name, types.float64(types.float64)) for name in _FROM_LIBM},
 }
-"""By name, what takes the place of each function in `primitives`."""
+"""By name, what takes the place of each function in `primitives` but the decorators."""
 
 
 class Strided(types.Type):
@@ -198,7 +188,7 @@ def _field_type(field: Field) -> Any:
     return _array_type(getattr(types, field.dtype.replace("bool", "boolean")), field.axes)
 
 
-@templates.infer_getattr
+@infer_getattr
 class _Fields(templates.AttributeTemplate):
     key = State
 
@@ -211,7 +201,7 @@ def _slot(builder: Any, state: Any, place: int, kind: Any) -> Any:
     return builder.bitcast(word, kind.as_pointer())
 
 
-@imputils.lower_getattr_generic(State)
+@lower_getattr_generic(State)
 def _get_field(context: Any, builder: Any, kind: State, state: Any, name: str) -> Any:
     field = kind.fields[name]
 
@@ -231,7 +221,7 @@ def _get_field(context: Any, builder: Any, kind: State, state: Any, name: str) -
     return cgutils.make_anonymous_struct(builder, [first, *strides]) if strides else first
 
 
-@imputils.lower_setattr_generic(State)
+@lower_setattr_generic(State)
 def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     field = signature.args[0].fields[name]
     if field.final or field.axes or field.inner:
@@ -239,3 +229,19 @@ def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name:
     value = context.cast(builder, arguments[1], signature.args[1], _field_type(field))
     value = builder.zext(value, _WORD) if field.dtype == "bool" else value
     builder.store(value, _slot(builder, arguments[0], field.place, value.type))
+
+
+class NumbaLinker(Linker):
+    """A linker with Numba's primitives. `decorators` compile the functions of each role."""
+
+    def __init__(self, **decorators: Any) -> None:
+        super().__init__(PRIMITIVES | decorators)
+
+    def kernel(self, source: str, dtypes: tuple[str, ...], layout: Layout) -> tuple[Any, Any]:
+        """The function `kernel` and its signature: a state with this layout, or else pointers."""
+        # Templates may use these beside the kernel's own names.
+        of_numba = {"njit": numba.njit, "types": types, "intrinsic": intrinsic}
+        kernel = self.run(source, GENERATED, of_numba)["kernel"]
+        pointers = [types.CPointer(getattr(numba, name)) for name in dtypes]
+        signature = numba.void(*([State(layout)] if layout else pointers))
+        return getattr(kernel, "py_func", kernel), signature

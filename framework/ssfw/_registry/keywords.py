@@ -57,7 +57,7 @@ COMMON = (
     Keyword("samples", "N", "Paths or pairs. [default: 10000, within 60 s]"),
     Keyword("rtol", "R", "Run until each 95% half-width is R times its estimate."),
     Keyword("atol", "A", "Run until each 95% half-width is A."),
-    Keyword("max_seconds", "S", "Sample for this long at most, over all methods."),
+    Keyword("max_seconds", "S", "End within this time, apart from compiling."),
     Keyword("max_events", "N", "The most events in one path. [default: 1e8]"),
     Keyword("seed", "N", "[default: drawn, and shown in the result]", type=int, recorded=False),
     Keyword(

@@ -9,11 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from ssfw._base.time_limit import preparing, uncounted
 from ssfw._errors import Declined, InputError, located, quote, unknown
 from ssfw._registry.records import (
     ABILITIES,
     MODES,
     Estimator,
+    Importance,
     Model,
     Option,
     Question,
@@ -22,6 +24,7 @@ from ssfw._registry.records import (
 )
 from ssfw._registry.registry import registry
 
+_TABLE_SHARE = 0.5  # of the time left, so that at least as much remains for sampling
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -58,13 +61,16 @@ class Method:
         """Call the record's `build` with these options."""
         for each in getattr(subject, "accumulators", ()):
             _require(self.record, ["integrals"] * (each.hold != 0) + ["firings"] * bool(each.fire))
-        return self.record.build(subject, self.options)  # type: ignore[attr-defined]
+        # A sampler is only compiled here. An importance function may solve or simulate.
+        with preparing(_TABLE_SHARE) if isinstance(self.record, Importance) else uncounted():
+            return self.record.build(subject, self.options)  # type: ignore[attr-defined]
 
     def stepper(self, model: Model, *, timed: bool = True) -> Any:
         """A simulator's `Stepper`, for a compiled loop of the caller's own."""
         if not isinstance(self.record, Simulator) or self.record.stepper is None:
             raise Declined(f"the simulator {self.record.name} cannot be stepped by another method")
-        return self.record.stepper(model, self.options, timed)
+        with uncounted():
+            return self.record.stepper(model, self.options, timed)
 
     def suits(self, question: Question) -> bool:
         """Whether it and the methods inside it are a sound choice for this question."""

@@ -79,6 +79,11 @@ class Registry:
         keys = [(kind, each) for kind in RECORD_TYPES for each in self.names(kind)]
         return [self.get(*key) for key in keys if name in (key[1], ".".join(key))]
 
+    def is_built_in(self, record: Record) -> bool:
+        """Whether it comes with ssfw."""
+        entry = self._entries.get((record.kind, record.name))
+        return entry is not None and entry.record is record and entry.provider == hooks.PROJECT
+
     def add(self, record: Record) -> None:
         key = (record.kind, record.name)
         if key in self._points:

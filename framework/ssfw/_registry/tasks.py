@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ssfw._errors import Interrupted, SchedulerLostError, unknown
+from ssfw._base.time_limit import ALLOWANCE, time_limit
+from ssfw._errors import Interrupted, SchedulerLostError, located, unknown
 from ssfw._registry.keywords import COMMON
+from ssfw._registry.methods import read_number
 from ssfw._registry.records import Task
 from ssfw._registry.registry import registry
 
@@ -34,13 +37,19 @@ def task_named(task: str | Task) -> Task:
     return record
 
 
+def _seconds_in_all(max_seconds: Any) -> float:
+    with located("max_seconds"):
+        return math.inf if max_seconds is None else float(read_number(max_seconds)) + ALLOWANCE
+
+
 def run_task(task: str | Task, model: Any, keywords: Mapping[str, Any]) -> Any:
     record = task_named(task)
     valid = [each.name for each in (*record.keywords, *COMMON)]
     for name in keywords:
         if name not in valid:
             raise unknown("keyword", name, valid)
-    result = record.run(Call(record, model, keywords))
+    with time_limit(_seconds_in_all(keywords.get("max_seconds"))):
+        result = record.run(Call(record, model, keywords))
     if result.interrupted:
         raise SchedulerLostError(result._loss, result) if result._loss else Interrupted(result)
     return result

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ssfw._base.files import atomic_write, check_writable
+from ssfw._base.files import atomic_write
 from ssfw._base.layout import fitted, message, paragraph, printable
 from ssfw._errors import InputError, unknown
 from ssfw._results.view import View
@@ -42,7 +42,7 @@ def as_html(view: View) -> str:
     return "\n".join([*parts, tagged("p", [*view.notes(), *warning_lines(view)])])
 
 
-def check_plot_path(path: str | os.PathLike[str]) -> str:
+def plot_format(path: str | os.PathLike[str]) -> str:
     """The image format of a path that a plot can be saved to."""
     from matplotlib.backend_bases import FigureCanvasBase
 
@@ -50,7 +50,6 @@ def check_plot_path(path: str | os.PathLike[str]) -> str:
     known = sorted(FigureCanvasBase.get_supported_filetypes().keys() - {"pgf"})
     if kind not in known:
         raise InputError(f"cannot write {path}: {unknown('image format', kind, known)}")
-    check_writable(path)
     return kind
 
 
@@ -68,7 +67,7 @@ def as_figure(view: View, path: str | os.PathLike[str] | None) -> Any:
     # A notebook learns to draw figures only once pyplot is in use, which it may never be.
     figure._repr_png_ = partial(_as_png, figure)  # type: ignore[attr-defined]
     if path is not None:
-        kind = check_plot_path(path)
+        kind = plot_format(path)
         with atomic_write(path) as file:
             figure.savefig(file, format=kind, dpi=130)
     return figure

@@ -16,7 +16,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ssfw._base.files import atomic_write, check_writable, csv_text
+from ssfw._base.files import atomic_write, csv_text
 from ssfw._base.text import decode, read_bytes
 from ssfw._engine.paths import Array
 from ssfw._errors import InputError, located
@@ -139,7 +139,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON or CSV, by the suffix."""
-        text = self.to_json() + "\n" if check_result_path(path) == ".json" else self._csv()
+        text = self.to_json() + "\n" if result_format(path) == ".json" else self._csv()
         with atomic_write(path) as file:
             file.write(text.encode("utf-8", errors="backslashreplace"))
 
@@ -201,12 +201,11 @@ def view_of(result: Result) -> View:
     return view
 
 
-def check_result_path(path: str | os.PathLike[str]) -> str:
+def result_format(path: str | os.PathLike[str]) -> str:
     """The suffix of a path that a result can be saved to."""
     suffix = Path(path).suffix.lower()
     if suffix not in (".json", ".csv"):
         raise InputError(f"cannot write {path}: a result file ends in .json or .csv")
-    check_writable(path)
     return suffix
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import logging
 import math
 import os
 import time
@@ -13,11 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from ssfw._base.files import atomic_write, check_writable
-from ssfw._errors import InputError, located
+from ssfw._base.files import atomic_write, check_destination
+from ssfw._base.layout import message
+from ssfw._errors import InputError, SsfwError, located
 from ssfw._registry.records import EDITION
 
 VERSION = EDITION
+_log = logging.getLogger("ssfw.checkpoint")
 _MARK = "ssfw checkpoint"
 _ARRAY = "<array>"
 _DTYPES = ("<f8", "<i8", "<u8")
@@ -35,13 +38,15 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError("--checkpoint takes the name of a file")
-        check_writable(path)
+        check_destination(path)
         self._path = path
         self._digests: dict[str, str] = {}
         self._states: dict[str, Any] = {}
         self._next_write = 0.0
         self.seed: int | None = None
         self.version = VERSION
+        self.failure: str | None = None
+        """Why the latest write failed, if it did."""
         if os.path.exists(path) and os.path.getsize(path):
             with located(f"--checkpoint {os.fspath(path)}"):
                 self._read()
@@ -85,6 +90,7 @@ class Checkpoint:
             self.write()
 
     def write(self) -> None:
+        """Save the states. If the disk refuses, that is logged and kept in `failure`."""
         began, arrays, size = time.perf_counter(), [], 0
 
         def place(array: Any) -> dict[str, Any]:
@@ -100,9 +106,18 @@ class Checkpoint:
             "question": self._digests,
         }
         text = json.dumps({**head, "states": self._states}, default=place)
-        with atomic_write(self._path) as file, zipfile.ZipFile(file, "w") as archive:
-            archive.writestr("state.json", text)
-            archive.writestr("arrays.bin", b"".join(arrays))
+        try:
+            with (
+                atomic_write(self._path, rescue=False) as file,
+                zipfile.ZipFile(file, "w") as archive,
+            ):
+                archive.writestr("state.json", text)
+                archive.writestr("arrays.bin", b"".join(arrays))
+            self.failure = None
+        except SsfwError as error:
+            if not self.failure:
+                _log.warning("%s", message(f"warning: {error}; the run goes on, and tries again"))
+            self.failure = str(error)
         now = time.perf_counter()
         self._next_write = now + max(_LEAST_INTERVAL, _INTERVAL_OVER_WRITE * (now - began))
 

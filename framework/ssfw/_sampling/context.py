@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
+from ssfw._base.time_limit import Stop, clock, time_left
 from ssfw._engine.batch import Batch
 from ssfw._engine.paths import Array
 from ssfw._errors import LOSS, RunError
@@ -28,6 +29,9 @@ from ssfw._sampling.workers import Work, workers
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 NO_BATCH = "no batch of paths ended within the time limit; raise --max-seconds"
+# A method keeps this share of its seconds whatever came before, so that slow imports or a slow
+# disk make the interval wider, and do not cost the answer.
+_ASSURED_SHARE = 0.25
 
 
 @dataclass(frozen=True, order=True)
@@ -86,6 +90,7 @@ class Context:
         self.work = 0.0
         self.interrupted = False
         self._allowed = seconds
+        self._assured = _ASSURED_SHARE * seconds
         self._environment = environment
         self._parts = 0
         self._width = method.width
@@ -97,7 +102,8 @@ class Context:
 
     @property
     def seconds_left(self) -> float:
-        return self._allowed - self.seconds
+        """Of its own seconds. Under `--max-seconds`, work that they leave out shortens them too."""
+        return min(self._allowed - self.seconds, max(time_left(), self._assured - self.seconds))
 
     @property
     def interruption(self) -> str:
@@ -115,12 +121,12 @@ class Context:
 
     @contextmanager
     def timed(self) -> Iterator[None]:
-        """Count the work inside toward `seconds`. Sampling is counted already."""
-        began = time.perf_counter()
+        """Count the work inside toward `seconds`, less compiling. Sampling is counted already."""
+        began = clock()
         try:
             yield
         finally:
-            self.seconds += time.perf_counter() - began
+            self.seconds += clock() - began
 
     def charge(self, work: float) -> None:
         """For a solver: add to `work`. A method that delegated to it may raise Declined here."""
@@ -211,7 +217,7 @@ class Context:
         return saved["state"]
 
     def _origin(self) -> Batch:
-        return Batch(self.seed, 0, 0, self.budget.max_events, self._environment.stream)
+        return Batch(self.seed, 0, 0, self.budget.max_events, self._environment.stream, stop=Stop())
 
     def _part(self, **changes: Any) -> Environment:
         self._parts += 1

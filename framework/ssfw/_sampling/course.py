@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ssfw._engine.batch import Batch, Stop, Tally
+from ssfw._base.time_limit import Stop
+from ssfw._engine.batch import Batch, Tally
 from ssfw._engine.paths import Array
 from ssfw._errors import EventLimitError, RunError
 from ssfw._sampling.budget import DEFAULT_SAMPLES, Budget

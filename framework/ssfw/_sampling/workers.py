@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
-from ssfw._engine.batch import Batch, Stopped, Tally
+from ssfw._base.time_limit import Stopped, stopped_by
+from ssfw._engine.batch import Batch, Tally
 from ssfw._errors import RunError
 
 POLL_SECONDS = 0.05
@@ -50,7 +51,8 @@ class _Remote(Workers):
 
 def _run(work: Work, batch: Batch, *arguments: Any) -> tuple[Any, Tally]:
     batch.report(0)
-    return work(batch, *arguments), batch.tally
+    with stopped_by(batch.stop):
+        return work(batch, *arguments), batch.tally
 
 
 class _Returned:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse, stats
 
+import ssfw
 from ssfw import sdk
 from ssfw_plugins.importance._graph import Graph, Unexplored, explore
 from ssfw_plugins.importance._tabulate import MAX_CELLS, Curves, ratios, tabulate
@@ -17,6 +18,7 @@ from ssfw_plugins.statespace.space import TooLarge
 from ssfw_plugins.statespace.transient import factorise
 
 _MAX_WORK = 4e9  # ticks times transitions
+_MAX_WORK_IN_ALL = 3 * _MAX_WORK  # over the boxes that it tries; about half a minute
 _TICK_OVERHEAD = 10_000
 _LEAST = 1e-300
 
@@ -30,11 +32,15 @@ class Committor(sdk.TabledFunction):
 def committor(question: sdk.Entrance, max_states: int) -> Committor:
     """The box grows until the value at the start has settled, or until it meets a limit."""
     solved: list[tuple[Graph, sdk.Array, float]] = []
-    explored = False
+    explored, work = False, 0.0
 
     def unsettled(graph: Graph) -> float:
-        nonlocal explored
+        nonlocal explored, work
         space, explored = graph.space, True
+        if work > _MAX_WORK_IN_ALL:
+            raise TooLarge("its backward equation is too large")
+        ticks = float(graph.totals.max()) * (question.horizon or 0.0)
+        work += 2 * ticks * (space.rates.size + space.size + _TICK_OVERHEAD)
         inside = np.where(space.targets < space.size, space.targets, space.sources)
         chances = _solve(question, graph, space.generator(space.rates, inside), ratios(0))
         share = 0.0
@@ -49,8 +55,8 @@ def committor(question: sdk.Entrance, max_states: int) -> Committor:
         graph = explore(question, max_states, unsettled)
         if not solved:  # a limit came first, and little leaks from this box
             unsettled(graph)
-    except TooLarge as reason:
-        if not explored:
+    except ssfw.Declined as reason:
+        if not explored and isinstance(reason, TooLarge):
             raise Unexplored(str(reason)) from reason
         if not solved:
             raise
@@ -91,6 +97,7 @@ def by_times(generator: Any, fastest: float, chances: sdk.Array, times: sdk.Arra
     for ticks in fastest * np.diff(times, prepend=0):
         vector, chances = chances, np.zeros(chances.size)
         for weight in stats.poisson.pmf(np.arange(ticks + 8 * math.sqrt(ticks) + 60), ticks):
+            sdk.check_time()
             chances += weight * vector
             vector = tick @ vector + _LEAST
         columns.append(chances)

@@ -16,7 +16,6 @@ from ssfw_plugins.importance._kernel_form import Unreachable
 from ssfw_plugins.statespace.growing import Deadline, grow
 from ssfw_plugins.statespace.space import Indices, Network, Space, TooLarge
 
-_SECONDS = 30
 _SETTLED, _NEARLY_SETTLED = 0.003, 0.05
 _MANY_STATES = 5000  # from here on, a larger box costs more than it saves
 _EDGE_TOLERANCE = 1e-4  # of the most likely path's probability, for one that touches a face
@@ -111,5 +110,5 @@ def explore(
         tolerance=_EDGE_TOLERANCE,
         max_states=max_states,
         max_width=max_states,
-        deadline=Deadline(_SECONDS),
+        deadline=Deadline(sdk.time_left()),
     )

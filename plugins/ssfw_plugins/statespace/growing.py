@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -18,14 +17,18 @@ _STATE_WORK, _WIDTH_WORK = 2e-6, 2e-8
 
 
 class Deadline:
-    """`charge` is told of the work, in nominal seconds."""
+    """Ends a solver after `seconds`. `charge` is told of its work, in nominal seconds."""
 
     def __init__(self, seconds: float, charge: Callable[[float], None] = lambda _: None) -> None:
-        self.charge = charge
-        self._end = time.perf_counter() + seconds
+        self._charge = charge
+        self._end = sdk.clock() + seconds
+
+    def charge(self, work: float) -> None:
+        self._charge(work)
+        self.check()
 
     def check(self) -> None:
-        if time.perf_counter() > self._end:
+        if sdk.clock() > self._end:
             raise TooLarge("it did not end within the time limit; see --max-seconds")
 
 

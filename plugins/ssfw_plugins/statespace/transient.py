@@ -126,6 +126,7 @@ class _Stepper:
         self._charge(counts.size * (_CALL_WORK / 10 + _ENTRY_WORK * (tick.nnz + 3 * values.size)))
         vector, end, mean = values.ravel(), np.zeros(values.size), np.zeros(values.size)
         for chance, tail in zip(-np.diff(beyond, prepend=1), beyond, strict=True):
+            self._charge(0.0)  # where the time limit acts
             if chance:
                 end += chance * vector
             mean += tail * vector

@@ -33,7 +33,7 @@ def is_impossible(model: ssfw.ReactionModel, condition: sdk.Expr) -> bool:
         round(value) if model.is_count(name) and not model.is_constant(name) else value
         for name, value in zip(model.variables, starts, strict=True)
     ]
-    changes = sdk.jump_matrix(model.variables, model.channels)
+    changes = sdk.jump_matrix(model.variables, model.channels).astype(float)
     needed = [*_inequalities(model, condition, start, changes)]
     if not (needed and model.channels):
         return False

@@ -29,7 +29,7 @@ def read_endless(task: str, model: ssfw.Model, reach: Any, mode: str = "point") 
 
 def read_entrance(model: ssfw.Model, reach: Any, before: Any, time: Any) -> sdk.Entrance:
     if reach is None:
-        raise ssfw.InputError("--reach: give the condition to reach, as in --reach 'X >= 30'")
+        raise ssfw.InputError('--reach: give the condition to reach, as in --reach "X >= 30"')
     if before is None and not time:
         raise ssfw.InputError("give --before CONDITION, --time T or both, so that every path ends")
     conditions = {"reach": _condition(model, "--reach", reach), "before": sympy.S.Zero}

@@ -9,6 +9,7 @@ import numpy as np
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.estimators.inference.consistency import require_possible
+from ssfw_plugins.estimators.inference.master.latest import for_latest
 from ssfw_plugins.estimators.inference.master.likelihood import TOO_LARGE, Effort, Likelihood
 
 _NO_UNKNOWNS = np.zeros((1, 0))
@@ -17,6 +18,7 @@ _USABLE = 1e-3  # an error in the log-likelihood
 _ROUNDING = 1e-12
 
 
+@for_latest
 def is_affordable(question: sdk.Inference) -> bool:
     try:
         found = Likelihood(question)(_NO_UNKNOWNS, Effort(1e-6, _AFFORDABLE), sdk.Batch(0, 0, 1))
@@ -26,9 +28,13 @@ def is_affordable(question: sdk.Inference) -> bool:
 
 
 def answer(question: sdk.Inference, context: sdk.Context) -> Iterator[ssfw.Row]:
-    likelihood = Likelihood(question, context.options["max_states"])
-    effort = Effort(context.options["tolerance"], _MOST_WORK)
-    ended = context.each(lambda batch: likelihood(_NO_UNKNOWNS, effort, batch))
+    effort, max_states = (
+        Effort(context.options["tolerance"], _MOST_WORK),
+        context.options["max_states"],
+    )
+    ended = context.each(
+        lambda batch: Likelihood(question, max_states)(_NO_UNKNOWNS, effort, batch)
+    )
     if context.interrupted:
         raise KeyboardInterrupt
     if not ended:

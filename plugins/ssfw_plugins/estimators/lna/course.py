@@ -29,6 +29,8 @@ _JUMPY_STEPS, _STEADY_STEPS = 5000, 10_000  # at most, as such equations may nev
 _PATIENCE = 100  # steps
 _BELOW_ZERO = -1e-3
 _GROWTH, _MOST_ROUNDS = 4, 40
+_MOST_STEPS = 10**6  # they take a minute or more
+_TOO_LONG = f"the rate equations need more than {_MOST_STEPS:,} steps"
 _UNSETTLED = "the rate equations come to no steady state; they may oscillate or grow"
 
 
@@ -42,7 +44,7 @@ class Course:
         species = set(equations.species)
         jumpy = {law for law in equations.laws if names_in(calls([law])) & species}
         self.jumpy = next((c.name for c in equations.channels if c.formula in jumpy), None)
-        self._steps_left, self._excuse, self._stiff = math.inf, "", False
+        self._steps_left, self._excuse, self._stiff = _MOST_STEPS, _TOO_LONG, False
         if self.jumpy:
             self._steps_left = _JUMPY_STEPS
             self._excuse = f"the law of reaction {sdk.quote(self.jumpy)} keeps switching"

@@ -18,7 +18,6 @@ from ssfw_plugins.estimators.lna.equations import MOST_WITH_NOISE, Equations
 from ssfw_plugins.estimators.lna.formulas import Formulas, calls, names_in
 from ssfw_plugins.statespace.growing import Deadline
 
-_LONGEST = 60.0  # seconds, where the budget sets no limit
 _STEP = 1e-4  # of a parameter's value
 _NO_NOISE = f"past {MOST_WITH_NOISE} species it solves the rate equations alone, with no spread"
 
@@ -33,7 +32,7 @@ def answer(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | 
     if not smooth:
         return
     question = replace(question, observables=smooth)
-    deadline = Deadline(context.seconds_left if context.seconds_left < math.inf else _LONGEST)
+    deadline = Deadline(context.seconds_left)
     with context.timed():
         equations = Equations(question, question.wrt, noise=not question.wrt)
         course = Course(equations, deadline)

@@ -52,8 +52,9 @@ def committor_on_line(question: sdk.Entrance, entrances: sdk.Array) -> sdk.Table
         return (space, solved), np.minimum(solved.ends[space.size :] / (solved.chance + _LEAST), 1)
 
     box = np.array([np.maximum(starts.min(axis=0) - 4, 0), starts.max(axis=0) + 4], np.int64)
+    deadline = Deadline(sdk.time_left() / 2)
     space, solved = grow(
-        network, solve, tolerance=1e-4, max_states=50_000, deadline=Deadline(30), box=box
+        network, solve, tolerance=1e-4, max_states=50_000, deadline=deadline, box=box
     )
     if not solved.chance:
         raise Unreachable(space.size)

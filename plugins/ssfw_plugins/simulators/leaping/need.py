@@ -13,6 +13,7 @@ from ssfw_plugins.simulators.leaping.levels import Levels, capacity
 USUAL_EVENT_LIMIT = sdk.Budget().max_events
 _PROBES = (2**13, 2**15, 2**17, 2**19, 2**21)  # events in a path
 _PROBE_PATHS = 8
+_PROBE_SHARE = 0.15  # of the time left; each probe is four times the last, so all take a fifth
 _NOISE = 0.02  # in a probe's rate of events
 _USEFUL_PATHS = 1000
 _LONGEST_PATH = 3  # over the mean
@@ -76,14 +77,19 @@ def _probe(
     request = sdk.PathRequest(model, question.times, [*question.observables.values()])
     sampler, before = simulator.build(request), 0.0
     for events in _PROBES:
-        batch = sdk.Batch(0, 0, min(_PROBE_PATHS, simulator.width), events)
         try:
-            sampler(model.parameters, batch)
+            with sdk.preparing(_PROBE_SHARE):
+                batch = sdk.Batch(0, 0, min(_PROBE_PATHS, simulator.width), events)
+                sampler(model.parameters, batch)
             return None
+        except ssfw.Declined:  # not even these few paths end in time
+            return batch.tally.work / batch.tally.events if batch.tally.events else None
         except sdk.EventLimitError:
             event_work = batch.tally.work / max(batch.tally.events, 1)
             forecast = events * horizon / max(batch.tally.reached, 1e-300)
         except ssfw.RunError:  # the run itself will tell of it
+            return None
+        if not event_work:  # a simulator that reports nothing of an unfinished path
             return None
         allowed = min(path_work / event_work, USUAL_EVENT_LIMIT / _LONGEST_PATH)
         growth = forecast / before - 1 if before else math.inf

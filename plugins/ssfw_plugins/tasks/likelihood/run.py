@@ -19,7 +19,7 @@ def run(call: sdk.Call) -> ssfw.Result:
         question = read_inference(model, task="likelihood", **given | swept)
         if question.noise.unknown:
             raise ssfw.InputError(
-                "--noise: a likelihood needs the size of the noise, as in --noise 'normal(2)'"
+                '--noise: a likelihood needs the size of the noise, as in --noise "normal(2)"'
             )
         return question
 

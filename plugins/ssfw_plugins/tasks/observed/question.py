@@ -186,7 +186,7 @@ def _priors(
     model: ssfw.Model, given: Any, noise: sdk.Noise, values: sdk.Array
 ) -> dict[str, sdk.Distribution]:
     if not given:
-        raise ssfw.InputError("--prior: give one for each unknown, as in --prior 'k=gamma(2, 0.5)'")
+        raise ssfw.InputError('--prior: give one for each unknown, as in --prior "k=gamma(2, 0.5)"')
     if not isinstance(given, Mapping):
         raise ssfw.InputError(
             f"prior maps names to laws, as in {{'k': 'gamma(2, 0.5)'}}, unlike {sdk.quote(given)}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -105,8 +106,9 @@ def _check_files(call: sdk.Call, plan: sdk.Plan) -> None:
     simulators = sum(method.record.kind == "simulator" for method in methods)
     if call["events"] is True:
         raise ssfw.InputError("--events takes the name of a file")
-    if call["data"] is not None:
-        sdk.check_writable(call["data"])
+    for name in ("paths", "data", "events"):
+        if isinstance(call[name], str | os.PathLike):
+            sdk.check_writable(call[name])
     for name in filter(call.keywords.get, ("paths", "data", "events")):
         if methods and (others or simulators != 1):
             raise ssfw.InputError(f"--{name} takes the paths of one simulator, and no sweep")

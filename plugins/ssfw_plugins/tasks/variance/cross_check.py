@@ -13,6 +13,7 @@ import ssfw
 from ssfw import sdk
 
 _MOST_STATES = 2000  # in the box that the run visited
+_LEAST_SECONDS = 0.5  # enough for so few states, after a run that used all its time
 _AGREES, _CONTRADICTS = 1.5, 3.0  # half-widths
 
 
@@ -26,7 +27,8 @@ def solved_rows(
             solver = sdk.resolve("variance", "exact", question)
             assert isinstance(solver.record, sdk.Variance)
             assert solver.record.solve
-            rows = solver.record.solve(question, sdk.Context(solver, context.budget, math.inf))
+            seconds = max(sdk.time_left(), _LEAST_SECONDS)
+            rows = solver.record.solve(question, sdk.Context(solver, context.budget, seconds))
             return {row.quantity: row for row in rows if not row.warnings}
     return {}
 

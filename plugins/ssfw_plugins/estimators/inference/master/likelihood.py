@@ -72,7 +72,10 @@ class Likelihood:
         self._rows = [np.concatenate([np.arange(ends[n], ends[n + 1]) for n in c]) for c in cohorts]
         self._cohorts = [[parts[number] for number in cohort] for cohort in cohorts]
         self.species = tracked_species([cohort[0] for cohort in self._cohorts])
-        self._systems = [System(cohort[0], self.species, max_states) for cohort in self._cohorts]
+        self._systems = []
+        for cohort in self._cohorts:
+            sdk.check_time()
+            self._systems.append(System(cohort[0], self.species, max_states))
         self._cells = [Cells(system) for system in self._systems if question.snapshots]
         self._layouts: dict[Levels, Sequence[Series | Snapshots]] = {}
         self._too_large: dict[Levels, int] = {}
@@ -124,6 +127,7 @@ class Likelihood:
     def _lay_out(self, levels: Indices, limit: int) -> list[Series | Snapshots]:
         found: list[Series | Snapshots] = []
         for number, system in enumerate(self._systems):
+            sdk.check_time()
             left = limit - _searched(found)
             if self._cells:
                 found.append(Snapshots(system, self._cells[number], levels, left))
@@ -140,6 +144,7 @@ class Likelihood:
         for layout, rows in zip(layouts, self._rows, strict=True):
             stride = max(_AT_ONCE // layout.size, 1)
             for first in range(0, count, stride):
+                sdk.check_time()
                 own = slice(first, first + stride)
                 outcome = layout(points[own], limits)
                 total.logs[own] += outcome.logs

@@ -109,6 +109,7 @@ class Series:
         states, possible = self._start.states, np.ones(len(self._start.states), bool)
         spans = zip(np.diff(part.times, prepend=0), self._inner_boxes(part), strict=True)
         for index, (duration, inner) in enumerate(spans):
+            sdk.check_time()
             starts = states[possible] * ~system.counters
             firsts, merged = distinct(starts) if system.counters.any() else (slice(None),) * 2
             starts, box = starts[firsts], system.box(inner, self._levels)
