@@ -29,6 +29,7 @@ SDK_JOBS = {
         Batch Start initial_states event_sampler event_stream PathEvents""",
     "Sampling and rows": """Context Budget Job Draws Average Law mean_rows quantile_rows
         derivative_rows unaffected_row""",
+    "The time limit": "time_left check_time preparing clock",
     "What a model tells of its long run": """find_relaxation long_run_doubts stable_states mortal
         quasi_stationary heavy_tail""",
     "Writing a simulator or a kernel": """build_kernel include Stepper StepCode state_function

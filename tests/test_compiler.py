@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import ssfw
+from ssfw._engine import target
 from ssfw._engine.compiler import compile_kernel
 from support import output_of, python
 
@@ -86,3 +88,52 @@ def test_a_cache_that_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()
     estimate, _ = finish(start(tmp_path / "file" / "cache"))
     assert estimate == pytest.approx(10 * (1 - np.exp(-0.1)), rel=0.1)
+
+
+_SEEDED = """
+import json, ssfw
+rows = [ssfw.simulate(name, time=2, samples=64, seed=1)[0] for name in ("birth-death", "mm1")]
+print(json.dumps([row.estimate for row in rows]))
+"""
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"NUMBA_DISABLE_JIT": 1, "NUMBA_OPT": 0, "NUMBA_BOUNDSCHECK": 1},
+        {"NUMBA_CPU_NAME": "generic", "NUMBA_OPT": "max"},
+    ],
+    ids=" ".join,
+)
+def test_numbas_settings_change_no_number(settings, tmp_path):
+    own = [ssfw.simulate(n, time=2, samples=64, seed=1)[0].estimate for n in ("birth-death", "mm1")]
+    process = python("-c", _SEEDED, SSFW_CACHE_DIR=tmp_path, **settings)
+    assert json.loads(output_of(process)) == own
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "import sys; sys.modules['ssfw._engine.numba_pipeline'] = None",
+        "import numba.core.ccallback as c; del c.CFunc.inspect_llvm",
+    ],
+    ids=["at import", "while compiling"],
+)
+def test_plain_numba_serves_if_its_internals_have_changed(damage, tmp_path):
+    own = [ssfw.simulate(n, time=2, samples=64, seed=1)[0].estimate for n in ("birth-death", "mm1")]
+    process = python("-c", damage + _SEEDED, SSFW_CACHE_DIR=tmp_path)
+    out, err = process.communicate(timeout=120)
+    assert json.loads(out) == own
+    assert err.count("does not know the internals of Numba") == 1
+    assert not [*tmp_path.iterdir()]
+
+
+def test_the_named_processor_gets_its_own_code_and_its_own_key(monkeypatch):
+    host = target.toolchain()
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    monkeypatch.delenv("NUMBA_CPU_FEATURES", raising=False)
+    monkeypatch.setattr(target, "processor", target.processor.__wrapped__)
+    assert target.processor() == ("generic", "")
+    assert target.toolchain.__wrapped__() != host

@@ -1,6 +1,9 @@
 """Kernels that are written as ordinary Python functions."""
 
+import os
 import pickle
+import sys
+import types
 from dataclasses import dataclass
 from typing import Final
 
@@ -22,6 +25,7 @@ from ssfw.kernel import (
     seed,
     tail,
 )
+from support import output_of, python
 
 COLUMNS: int = per_model()
 NEVER: bool = per_model()
@@ -138,3 +142,50 @@ def test_a_kernels_fault_is_one_line_that_names_its_place():
     ) as fault:
         sdk.build_kernel(allocating)
     assert "\n" not in str(fault.value)
+
+
+TABLE = np.zeros(2000)  # so long that its repr leaves the middle out
+PAIR = (np.zeros(3), 1.0)
+COUNT = np.int64(0)
+settings = types.ModuleType("settings")
+settings.RATE = 0.0
+
+
+@called
+def looked_up(place: int) -> float:
+    return TABLE[place]
+
+
+def reading_globals(state: Total) -> None:
+    state.value = looked_up(1000) + PAIR[0][1] + COUNT + settings.RATE
+
+
+def test_a_kernel_is_compiled_anew_when_a_global_that_it_reads_changes(monkeypatch):
+    def value():
+        sdk.build_kernel(reading_globals)(state := Total(0.0))
+        return state.value
+
+    assert value() == 0
+    TABLE[1000] = 1
+    assert value() == 1
+    PAIR[0][1] = 2
+    assert value() == 3
+    monkeypatch.setitem(globals(), "COUNT", np.int64(4))
+    assert value() == 7
+    monkeypatch.setattr(settings, "RATE", 8.0)
+    assert value() == 15
+
+
+def test_so_is_generated_source_that_imports_one(monkeypatch):
+    monkeypatch.setitem(sys.modules, "a_plugin", plugin := types.ModuleType("a_plugin"))
+    source, out = "import a_plugin\ndef kernel(a):\n    a[0] = a_plugin.TABLE[0]\n", np.zeros(1)
+    for value in (1.0, 2.0):
+        plugin.TABLE = np.array([value])
+        sdk.compile_kernel(source, ("float64",))(out)
+        assert out[0] == value
+
+
+def test_a_key_is_the_same_in_every_process():
+    script = "import test_kernels as t, ssfw.sdk as s; print(s.include(t.fill, COLUMNS=3, NEVER=0))"
+    theirs = output_of(python("-c", script, PYTHONPATH=os.pathsep.join(sys.path)))
+    assert theirs.strip() == sdk.include(fill, COLUMNS=3, NEVER=0).strip()

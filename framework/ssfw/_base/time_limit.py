@@ -146,8 +146,8 @@ def preparing(share: float) -> Iterator[None]:
     expiry, ended, end = _Expiry(), threading.Event(), stopwatch.read() + seconds
 
     def watch() -> None:
-        while (left := end - stopwatch.read()) > 0:
-            if ended.wait(min(max(left, _POLL_SECONDS), threading.TIMEOUT_MAX)):
+        while stopwatch.read() < end:
+            if ended.wait(_POLL_SECONDS):
                 return
         expiry.set()
 
