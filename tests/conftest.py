@@ -1,5 +1,6 @@
 import gc
 import os
+import zlib
 
 # The test processes fill the cores already, and idle BLAS threads would spin beside them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -17,6 +18,23 @@ from ssfw._registry.registry import Registry, registry
 gc.set_threshold(100_000)  # compiling makes many objects, and few of them are garbage
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--tenth",
+        metavar="TEXT",
+        help="Run a tenth of the tests, chosen by TEXT, such as a commit.",
+    )
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    """Every tenth test in order, so that each tenth has its part of the costly files."""
+    if text := config.getoption("tenth"):
+        own = items[zlib.crc32(text.encode()) % 10 :: 10]
+        config.hook.pytest_deselected(items=[item for item in items if item not in own])
+        items[:] = own
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -13,7 +13,7 @@ from referee.crossing import questions
 from referee.crossing.style import Style
 from referee.crossing.subjects import KINDS, pick
 
-RUNS_OF_A_SHAPE = 8
+RUNS_OF_A_SHAPE = 10
 """So many cases in a row have the same formulas, as compiling takes most of the time."""
 _TWINNED = 0.2  # of the cases
 _UNLIMITED_EVENTS = 300  # up to this size, some runs get no time limit
@@ -113,11 +113,12 @@ def _is_irregular(model: dict[str, Any]) -> bool:
 
 def _budget(rng: Any, task: str, events: float, *, compares: bool) -> dict[str, Any]:
     budget = dict(pick(rng, {}, {}, {"samples": 400}, {"rtol": 0.1}))
-    if task == "variance" and "samples" in budget:
-        budget["samples"] = 2  # runs
+    if task == "variance" and budget:  # whose samples are whole runs, and which has no tolerance
+        budget = {"samples": 2}
     if rng.random() < 0.04 and compares:
         budget["method"] = "all"
     is_quick = task in ("simulate", "sensitivity") and events <= _UNLIMITED_EVENTS
+    is_quick &= "rtol" not in budget  # which a derivative of 0 never reaches
     if rng.random() < 0.5 or not is_quick:
         budget["max_seconds"] = pick(rng, 1, 2) * (3 if task == "posterior" else 1)
     return budget

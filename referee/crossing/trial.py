@@ -25,7 +25,7 @@ _LATE_SECONDS, _LATE_SHARE = 3.0, 0.1
 
 @dataclass(frozen=True)
 class Outcome:
-    """The `verdict` is one of `FAULTS`, "refused", "warned", "miss", "vague", "right" or "answered".
+    """A `verdict` is in `FAULTS`, or "refused", "warned", "miss", "vague", "right", "answered".
 
     A miss is within `FAR` half-widths, as one in twenty should be. A vague interval holds the true
     value, but is wider than it. A case that is just "answered" has no true value to compare.

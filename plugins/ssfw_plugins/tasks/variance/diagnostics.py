@@ -14,6 +14,7 @@ from ssfw import sdk
 MIN_ESS = 100
 MAX_RHAT = 1.01
 _MAX_DRIFT = 5.0  # standard errors
+_HARMLESS_SHIFT = 0.5  # standard errors of the mean; a 95% interval then still covers 92%
 _BATCHES = 20
 _POINTS = 64
 _NEIGHBOURS = 4
@@ -60,7 +61,7 @@ def chain_warnings(blocks: sdk.Blocks, quantity: int, ess: float) -> Iterator[st
             yield f"{name} is stuck at one value"
         elif runs.size > 20 and runs[-1] > max(chain.size / 10, 8 * runs[-3]):
             yield f"{name} is stuck at one value for {runs[-1] / chain.size:.0%} of its length"
-        elif _drifts(chain):
+        elif _drifts(chain, len(chains)):
             yield f"{name} drifts: its start differs from its second half; try --burn-in"
     squares = np.square(np.concatenate(blocks.centred(quantity)))
     if squares.size >= _ENOUGH_FOR_TAILS and squares.sum() ** 2 < _FEW * (squares @ squares):
@@ -106,16 +107,21 @@ def _memory(chains: Sequence[sdk.Array]) -> float:
     return float(exponents[(np.exp(2 * np.outer(exponents, logs - logs.mean())) @ power).argmin()])
 
 
-def _drifts(chain: sdk.Array) -> bool:
-    """The error comes from the second half alone, as a drift would inflate any other."""
+def _drifts(chain: sdk.Array, chains: int) -> bool:
+    """Whether its start differs from its second half, by enough to move the mean of all `chains`.
+
+    The error comes from the second half alone, as a drift would inflate any other. The second
+    condition spares a short stay in a long tail, where a batch's mean is far from normal.
+    """
     size = chain.size // (2 * _BATCHES)
     if not size:
         return False
     late = chain[-size * _BATCHES :].reshape(_BATCHES, size).mean(axis=1)
     error = late.std(ddof=1)
+    matters = _HARMLESS_SHIFT * math.sqrt(2 * _BATCHES * chains)
     return bool(error) and any(
         abs(chain[: size * count].mean() - late.mean())
-        > _MAX_DRIFT * error * math.sqrt(1 / count + 1 / _BATCHES)
+        > error * max(_MAX_DRIFT * math.sqrt(1 / count + 1 / _BATCHES), matters / count)
         for count in (1, 4, _BATCHES)
     )
 
