@@ -77,7 +77,7 @@ def model_of(given: Any) -> Any:
 def miss_of(estimate: float, interval: Any, true: float, rounding: float) -> float:
     """The error over the interval's reach on that side. It is infinite if either is undefined."""
     error = abs(estimate - true) - rounding
-    reach = abs(interval[bool(true > estimate)] - estimate)
+    reach = abs(interval[int(true > estimate)] - estimate)
     if estimate == true or error <= 0:
         return 0.0
     return float(error / reach) if reach > 0 and error < math.inf else math.inf

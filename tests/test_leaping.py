@@ -114,7 +114,7 @@ def test_noise_still_tips_a_switch():
     reactions = (("2 X -> 3 X", "0.015 * X * (X - 1)"), ("-> X", "200"), ("X ->", "3.5 * X"))
     reactions += (("X ->", "X * (X - 1) * (X - 2) / 60000"),)
     given = truth.Network({"X": 170}, reactions, {}, {"X": 800})
-    question = {"of": "X > 250", "time": 5, "samples": 1000, "seed": 1}
+    question = {"of": "X > 250", "time": 5, "samples": 20_000, "seed": 1}
     (row,) = ssfw.simulate(network(given.state, *reactions), method="tau-leap", **question)
     assert_agrees(row, truth.mean(given, "X > 250", 5), bias=abs(row.bias))
 

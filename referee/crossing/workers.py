@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import faulthandler
 import multiprocessing
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -42,6 +43,7 @@ class _Worker:
 
 
 def _serve(pipe: Connection, seed: int, most_events: float) -> None:
+    faulthandler.enable()
     while True:
         pipe.send(try_case(seed, pipe.recv(), most_events))
 

@@ -51,7 +51,7 @@ def grow(
     while True:
         try:
             deadline.check()
-            space = network.explore(box, max_states)
+            space = network.explore(box, max_states, deadline.check)
             if space.width > max_width:
                 raise TooLarge(
                     f"there are too many states for it to solve: {len(network.species)} counts "

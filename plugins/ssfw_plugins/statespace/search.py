@@ -3,6 +3,7 @@
 It sees only which reactants a reaction needs, so that one compiled kernel serves every model.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Final
 
@@ -14,6 +15,7 @@ IMPOSSIBLE = -1
 """The target of a reaction that lacks its reactants."""
 OUTSIDE = -2
 """A reaction that leaves the box has the target `OUTSIDE - face`, with faces as in `Space`."""
+_SLICE = 2**23  # counts moved in one call, which then takes some hundredths of a second
 
 
 @dataclass
@@ -36,6 +38,14 @@ class Search:
     """A hash table of rows of `states`, with linear probing."""
     slot_count: Final[int]
     """A power of 2."""
+    expanded: int = 0
+    """The states whose `targets` are filled."""
+
+    def run(self, kernel: Callable[["Search"], None], proceed: Callable[[], None]) -> None:
+        """Search with the compiled `breadth_first`. `proceed` may end that by raising."""
+        while self.expanded < self.found <= self.capacity:
+            proceed()
+            kernel(self)
 
 
 @inlined
@@ -58,11 +68,12 @@ def find_or_add(search: Search, row: int) -> int:
 
 
 def breadth_first(search: Search) -> None:
-    """Fill `states` and `targets`. The rows from `source` to `found` are the queue."""
-    source, found = 0, search.found
-    for start in range(found):
+    """Fill more of `states` and `targets`. The rows from `source` to `found` are the queue."""
+    source, found = search.expanded, search.found
+    pause = source + _SLICE // (search.species * search.reactions + 1) + 1
+    for start in range(found if source == 0 else 0):
         find_or_add(search, start)
-    while source < found:
+    while source < found and source < pause:
         for reaction in range(search.reactions):
             target, possible = 0, True
             for i in range(search.species):
@@ -80,4 +91,4 @@ def breadth_first(search: Search) -> None:
                     return
             search.targets[source, reaction] = select(possible, target, IMPOSSIBLE)
         source += 1
-    search.found = found
+    search.expanded, search.found = source, found

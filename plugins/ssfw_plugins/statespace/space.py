@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -129,8 +129,9 @@ class Network:
         symbol = self.model.symbol(parameter)
         return [sdk.apply("where", c.available, c.law.diff(symbol), 0) for c in self.channels]
 
-    def explore(self, box: Indices, limit: int) -> Space:
-        counts, targets, initial = self._search(box, limit)
+    def explore(self, box: Indices, limit: int, proceed: Callable[[], None]) -> Space:
+        """At most `limit` states. `proceed` is called often, and may end the search by raising."""
+        counts, targets, initial = self._search(box, limit, proceed)
         states = counts.T.astype(float)
         rates = self.evaluate([channel.propensity for channel in self.channels], states)
         live = rates != 0
@@ -183,7 +184,9 @@ class Network:
         low, high = round(values[0]), round(values[-1])
         return range(low, high + 1), stats.randint(low, high + 1)
 
-    def _search(self, box: Indices, limit: int) -> tuple[Indices, Indices, sdk.Array]:
+    def _search(
+        self, box: Indices, limit: int, proceed: Callable[[], None]
+    ) -> tuple[Indices, Indices, sdk.Array]:
         species, reactions = len(self.species), len(self.channels)
         limit = min(limit, _MAX_CELLS // max(species, reactions, 1))
         too_many = TooLarge(f"it needs more than {limit:,} states")
@@ -219,7 +222,7 @@ class Network:
             slots=slots,
             slot_count=slots.size,
         )
-        sdk.build_kernel(breadth_first)(search)
+        search.run(sdk.build_kernel(breadth_first), proceed)
         if search.found > limit:
             raise too_many
         return states[: search.found], targets[: search.found], initial

@@ -164,7 +164,7 @@ def _search(system: System, starts: Indices, box: Indices, limit: int) -> tuple[
         changes=system.changes, states=states, found=len(starts), capacity=capacity,
         targets=np.empty((capacity + 1, channels), np.int64), slots=slots, slot_count=slots.size,
     )  # fmt: skip
-    kernel(breadth_first)(search)
+    search.run(kernel(breadth_first), sdk.check_time)
     if search.found > capacity:
         raise TooLarge("it needs too many states")
     return states[: search.found], np.asarray(search.targets)[: search.found]
