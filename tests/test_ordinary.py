@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.tasks.reachability import is_impossible
-from support import assert_case_holds, network
+from support import assert_agrees, assert_case_holds, network
 
 FOLDER = Path(__file__).with_name("ordinary")
 CASES = tomllib.loads((FOLDER / "cases.toml").read_text("utf-8"))["case"]
@@ -102,3 +102,20 @@ def test_an_unexpected_error_is_one_line_that_blames_ssfw(cli, monkeypatch):
         assert "a fault of ssfw (ValueError" in done.err
         for words in (f"{command} --traceback", f"--traceback {command}"):
             assert "in <lambda>" in cli(words).err
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("unit", [1e-9, 1e7])
+def test_a_queue_finds_its_steady_state_in_any_unit_of_time(unit):
+    stations = {"Q": {"arrival": "exponential(2 * unit)", "service": "gamma(2, 2 / unit)"}}
+    model = ssfw.QueueModel(state={"Q": 0}, parameters={"unit": unit}, stations=stations)
+    (row,) = ssfw.simulate(model, steady_state=True, samples=2000, seed=1)
+    assert_agrees(row, 0.5 + 0.25 * 1.5)  # Pollaczek and Khinchine
+    assert not row.warnings
+
+
+def test_a_queue_that_nobody_joins_is_at_its_steady_state():
+    model = ssfw.QueueModel(state={"Q": 0}, stations={"Q": {"service": "exponential(1)"}})
+    (row,) = ssfw.simulate(model, steady_state=True, samples=64, seed=1)
+    assert row.estimate == 0
+    assert "no steady state" not in " ".join(row.warnings)

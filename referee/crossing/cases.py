@@ -15,9 +15,9 @@ from referee.crossing.subjects import KINDS, pick
 
 RUNS_OF_A_SHAPE = 10
 """So many cases in a row have the same formulas, as compiling takes most of the time."""
-_TWINNED = 0.2  # of the cases
+_TWINNED, _SWEPT = 0.2, 0.05  # of the cases
 _UNLIMITED_EVENTS = 300  # up to this size, some runs get no time limit
-_TIME_UNITS, _AMOUNT_UNITS = (1.0, 3600.0, 1e-3), (1.0, 1e-10, 1e6)
+_TIME_UNITS, _AMOUNT_UNITS = (1.0, 3600.0, 1e-6), (1.0, 1e-10, 1e6)
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,8 @@ def draw_case(seed: int, number: int, most_events: float = 1e8) -> Case:
         budget = _budget(own, asked.task, subject.events, compares=not relation)
         budget["seed"] = int(own.integers(2**40))
         values = {k: v * subject.units.get(k, 1.0) for k, v in subject.values.items()}
+        if not relation and asked.task != "posterior" and own.random() < _SWEPT:
+            budget["sweep"] = style.written({"d": [1.1 * values["d"], values["d"]]})
         given = values | asked.values | subject.model.get("parameters", {})
         question = replace(
             asked,

@@ -51,6 +51,18 @@ class Gridded(Process, Protocol):
     def passage(self, level: float) -> float:
         """The mean time until it is above `level`."""
 
+    def escape(self, low: float, level: float) -> float:
+        """The chance of being above `level` before it is below `low`."""
+
+
+def _escape(process: Gridded, generator: Array, low: float, level: float) -> float:
+    """The `generator` may leave out the end of the grid."""
+    grid = process.grid[: len(generator)]
+    chances, between = 1.0 * (process.grid > level), (low < grid) & (grid < level)
+    rows = generator[between]
+    chances[: grid.size][between] = np.linalg.solve(-rows[:, between], rows @ (grid > level))
+    return float(process.start() @ chances)
+
 
 @dataclass(frozen=True)
 class Forcing:
@@ -174,6 +186,9 @@ class Births:
         inner = self._stopped(level, 0.0)[:-1, :-1]
         return float(self.start()[: len(inner)] @ np.linalg.solve(-inner, np.ones(len(inner))))
 
+    def escape(self, low: float, level: float) -> float:
+        return _escape(self, self._stopped(level, 0.0), low, level)
+
 
 @dataclass(frozen=True)
 class Customers:
@@ -219,6 +234,9 @@ class _InSteps:
         inner = self.transition(0.0, self.step)[below][:, below]
         steps = np.linalg.solve(np.eye(len(inner)) - inner, np.ones(len(inner)))
         return float(self.step * self.start()[below] @ steps)
+
+    def escape(self: Any, low: float, level: float) -> float:
+        return _escape(self, self.transition(0.0, self.step) - np.eye(self.grid.size), low, level)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -146,6 +146,20 @@ def entrance(ask: Asker) -> Question:
     return ask.of_level("probability", level, keywords, process.entrance(level, time))
 
 
+def escape(ask: Asker) -> Question:
+    """The event must come before a fall to somewhat below the start."""
+    process, law = ask.process, ask.process.stationary()
+    start = process.grid[process.start().argmax()]
+    below = process.grid[process.grid < start][-1 if ask.subject.is_count else -20 :]
+    low = float(below[0] if below.size else -1) + float(np.diff(process.grid)[0]) / 2
+    if low < 0 and ask.subject.is_count:  # it could never end there
+        return entrance(ask)
+    level = ask.level(law, _log(ask.rng, 1e-7, 0.01))
+    keywords = {"before": f"{ask.of} < low"}
+    asked = ask.of_level("probability", level, keywords, process.escape(low, level))
+    return replace(asked, values=asked.values | {"low": low * ask.style.amount})
+
+
 def fraction_of_time(ask: Asker) -> Question:
     law = ask.process.stationary()
     level = ask.level(law, _log(ask.rng, 1e-8, 0.1))
@@ -159,36 +173,43 @@ def passage(ask: Asker) -> Question:
 
 
 class _Data:
-    """Noisy series of the quantity, drawn from the process, and their likelihood."""
+    """Noisy series or snapshots of the quantity, drawn from the process, and their likelihood."""
 
     def __init__(self, ask: Asker, series: int) -> None:
         self._ask, process = ask, ask.process
         self._times = sorted({ask.time(each / 6) for each in range(1, 7)})
         self._is_exact = ask.subject.is_count and ask.style.amount == 1 and ask.rng.random() < 0.4
+        self._snapshots = ask.rng.random() < 0.25
         laws, rows = np.tile(process.start(), (series, 1)), []
         for matrix in self._transitions(process):
             chances = (laws @ matrix).cumsum(axis=1)
             states = (chances < ask.rng.random((series, 1)) * chances[:, -1:]).sum(axis=1)
-            laws = np.eye(len(matrix))[states]
+            laws = laws if self._snapshots else np.eye(len(matrix))[states]
             rows.append(process.grid[states] + ask.rng.normal(size=series) * (not self._is_exact))
         self._seen = np.array(rows)
 
     def _transitions(self, process: Any) -> list[Array]:
-        return [*map(process.transition, [0.0, *self._times], self._times)]
+        """To each time: from the one before, or for snapshots from the start."""
+        earlier = [0.0] * len(self._times) if self._snapshots else [0.0, *self._times]
+        return [*map(process.transition, earlier, self._times)]
 
     def keywords(self) -> dict[str, Any]:
         ask, amount = self._ask, self._ask.style.amount
         times = np.multiply(self._times, ask.subject.time_unit).tolist()
         tables = [{"time": times, "seen": (each * amount).tolist()} for each in self._seen.T]
         noise = "exact" if self._is_exact else f"normal({amount:g})"
-        return {"data": tables, "observe": {"seen": ask.of}, "noise": noise}
+        keywords = {"data": tables, "observe": {"seen": ask.of}, "noise": noise}
+        if self._snapshots:
+            joined = {key: [x for each in tables for x in each[key]] for key in tables[0]}
+            keywords |= {"data": joined, "snapshots": True}
+        return keywords
 
     def log_likelihood(self, process: Any) -> float:
         laws, total = process.start(), 0.0
         for matrix, seen in zip(self._transitions(process), self._seen, strict=True):
             gaps = seen[:, None] - process.grid
             weights = gaps == 0 if self._is_exact else stats.norm.pdf(gaps) / self._ask.style.amount
-            laws = (laws @ matrix) * weights + 1e-300
+            laws = ((process.start() if self._snapshots else laws) @ matrix) * weights + 1e-300
             total += np.log(laws.sum(axis=1)).sum()
             laws /= laws.sum(axis=1, keepdims=True)
         return float(total)
@@ -218,7 +239,9 @@ def askable(subject: Subject) -> list[Callable[[Asker], Question]]:
     if subject.settles:
         found += [steady_mean, steady_derivative, long_run_average]
     if subject.gridded:
-        found += [entrance, entrance, likelihood, posterior]
+        found += [entrance, entrance]
+    if subject.gridded and subject.model["kind"] != "chain":  # no method fits those to data
+        found += [likelihood, posterior]
     if subject.gridded and subject.settles:
-        found += [fraction_of_time, passage]
+        found += [escape, fraction_of_time, passage]
     return found

@@ -21,6 +21,7 @@ FAULTS = ("crash", "overrun", "gross miss")
 DEFAULT_SECONDS = 60  # of each method, where a run has no limit of its own
 # Past the limit a run may use ssfw's own allowance of a second, load its kernels and sum up.
 _LATE_SECONDS, _LATE_SHARE = 3.0, 0.1
+_LATE_RUNS = 2  # one may be the fault of a busy machine
 
 
 @dataclass(frozen=True)
@@ -82,19 +83,14 @@ def _judged(case: Case, timed: bool) -> tuple[str, str]:
 
 def _rows(run: Run, plots: bool, timed: bool) -> list[ssfw.Row]:
     """The row that was asked for, from each method that is not an approximation."""
-    limit = run.question.keywords.get("max_seconds", DEFAULT_SECONDS)
-    allowed = (1 + _LATE_SHARE) * limit + _LATE_SECONDS
-    compared = "max_seconds" not in run.question.keywords and "method" in run.question.keywords
     result, seconds = _result(run, plots)
-    # The limit leaves compiling out. So a late run is timed again, now that it has none to do.
-    for _ in range(2):
-        if timed and not compared and seconds > allowed:
-            seconds = _result(run, False)[1]
-    if timed and not compared and seconds > allowed:
-        raise _Ended("overrun", f"{seconds:.1f} s for a limit of {limit} s")
+    if timed:
+        _check_time(run, seconds)
     if isinstance(result, ssfw.SsfwError):
         raise _Ended("refused", str(result))
     wanted = {"quantile": None, **run.question.row}
+    if sweep := run.question.keywords.get("sweep"):  # its last point is the model's own
+        wanted["sweep"] = {name: values[-1] for name, values in sweep.items()}
     found = {
         row.method: row
         for row in result
@@ -104,6 +100,34 @@ def _rows(run: Run, plots: bool, timed: bool) -> list[ssfw.Row]:
     if not found:
         raise _Ended("refused", "; ".join(map(str, result.skipped)))
     return [*found.values()]
+
+
+def _check_time(run: Run, seconds: float) -> None:
+    """The limit leaves compiling out. So a late run is timed again, once it has none to do."""
+    keywords = run.question.keywords
+    if "max_seconds" not in keywords and {"method", "sweep"} & keywords.keys():
+        # Each method and each point then has a limit of its own.
+        return
+    limit, late = keywords.get("max_seconds", DEFAULT_SECONDS), 0
+    while seconds > (1 + _LATE_SHARE) * limit + _LATE_SECONDS:
+        if late == _LATE_RUNS:
+            raise _Ended("overrun", f"{seconds:.1f} s for a limit of {limit} s")
+        with _records_of("ssfw.compiler") as compilations:
+            seconds = _result(run, False)[1]
+        late += not compilations
+
+
+@contextmanager
+def _records_of(name: str) -> Iterator[list[logging.LogRecord]]:
+    log, handler = logging.getLogger(name), BufferingHandler(10_000)
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.DEBUG)
+    try:
+        yield handler.buffer
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 def _result(run: Run, plots: bool) -> tuple[ssfw.Result | ssfw.SsfwError, float]:
@@ -123,20 +147,13 @@ def _result(run: Run, plots: bool) -> tuple[ssfw.Result | ssfw.SsfwError, float]
 @contextmanager
 def _crashes_caught() -> Iterator[None]:
     """Also those that a comparison turned into a skip, and NumPy's warnings on the terminal."""
-    log, handler = logging.getLogger("ssfw.faults"), BufferingHandler(1000)
-    level = log.level
-    log.addHandler(handler)
-    log.setLevel(logging.DEBUG)
-    try:
-        with warnings.catch_warnings(record=True) as printed:
-            warnings.simplefilter("always", RuntimeWarning)
+    with _records_of("ssfw.faults") as faults, warnings.catch_warnings(record=True) as printed:
+        warnings.simplefilter("always", RuntimeWarning)
+        try:
             yield
-    except Exception:
-        raise _Ended("crash", traceback.format_exc(limit=-6)) from None
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
-    for record in handler.buffer:
+        except Exception:
+            raise _Ended("crash", traceback.format_exc(limit=-6)) from None
+    for record in faults:
         assert record.exc_info
         raise _Ended("crash", "".join(traceback.format_exception(record.exc_info[1], limit=-6)))
     for each in printed:

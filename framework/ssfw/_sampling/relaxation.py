@@ -23,6 +23,7 @@ MAX_PATH_EVENTS = 2_000_000
 _STREAM = 2**31 - 1
 _INTERVALS = 128
 _GROWTH = 4
+_RETREAT = _GROWTH**6  # from the limit on events, it leaves some thousands in a path
 _MAX_ROUNDS = 24
 _FADED = 0.25  # a correlation below this gives the relaxation time
 _SETTLED_AFTER = 16  # relaxation times
@@ -56,6 +57,11 @@ class Round:
     @property
     def late(self) -> Array:
         return self.states[:, _INTERVALS // 2 :]
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether most paths had no event, though no rates show that they have stopped."""
+        return not self.events and self.path_events < 1
 
     def stopped(self) -> Array:
         """The share of the paths in which nothing more can happen, at each time."""
@@ -117,6 +123,8 @@ def settle(question: Question, simulator: Method, context: Context) -> tuple[Set
             end = max(int(last.stopped().argmax()), 1) * last.horizon / _INTERVALS
             # The last of many exponential times comes after about log(count) means.
             return Settling(end / math.log(PATHS), end, _absorbed(1.0, end)), last
+        if last.is_quiet and len(horizons) < _MAX_ROUNDS:
+            continue
         time, arrival = last.relaxation_time(), last.arrival()
         if last.horizon < max(_SETTLED_AFTER * time, 2 * arrival) or last.drifting():
             settled = None
@@ -181,14 +189,20 @@ def _rounds(question: Question, simulator: Method, context: Context) -> Iterator
     if question.edition > 1 and model.step:
         # Over part of a step, a correlation that alternates in sign would seem to have faded.
         horizon = max(horizon, _INTERVALS * model.step)
+    # Without rates the first horizon is a guess, which depends on the model's unit of time.
+    guessed = not rates and not model.step
     for _ in range(_MAX_ROUNDS):
         before = context.events
         try:
             values = ensemble(np.linspace(0, horizon, _INTERVALS + 1))
         except EventLimitError:
-            return
+            if not guessed:
+                return
+            horizon /= _RETREAT
+            continue
         if values is None:
             return
+        guessed = False
         states, event_rates = values[: len(names)], values[len(names) :][: len(rates)]
         path_events = (context.events - before) / PATHS
         yield Round(horizon, names, states, list(rates), event_rates, path_events)

@@ -19,6 +19,10 @@ _GLIMPSE_PATHS, _GLIMPSE_EVENTS = 16, 2**22
 _LEAST_SAMPLES = 256
 
 
+class TrialOutOfTime(ssfw.RunError):
+    """A pilot of leaping paths did not end within its share of the time limit."""
+
+
 def capacity(budget: sdk.Budget) -> float:
     """The work that the budget has time for."""
     return _CORES * budget.seconds_for(1, 0.0)
@@ -83,7 +87,7 @@ class Levels:
         if context.interrupted:
             raise KeyboardInterrupt
         if average.samples < 2:
-            raise ssfw.RunError(
+            raise TrialOutOfTime(
                 "too few leaping paths ended within the time limit; raise --max-seconds, or "
                 "shorten --time"
             )

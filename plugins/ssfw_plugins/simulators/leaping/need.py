@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.simulators.leaping.levels import Levels, capacity
+from ssfw_plugins.simulators.leaping.levels import Levels, TrialOutOfTime, capacity
 
 USUAL_EVENT_LIMIT = sdk.Budget().max_events
 _PROBES = (2**13, 2**15, 2**17, 2**19, 2**21)  # events in a path
@@ -55,7 +55,7 @@ def too_long(
     levels, room = Levels(question, context), capacity(context.budget)
     try:
         survey = levels.glimpse()
-    except sdk.EventLimitError:
+    except (sdk.EventLimitError, TrialOutOfTime):  # leaps gain little
         return None
     events = float(survey.average.extra("firings").mean)
     cause = f"an exact path has about {events:.1e} events".replace("e+0", "e").replace("e+", "e")
@@ -107,7 +107,9 @@ def _has_small_counts(question: sdk.Question, context: sdk.Context) -> bool:
     model = question.model
     species = {name: model.symbol(name) for name in question.relevant_variables()}
     ends = replace(question, observables=species, times=question.times[-1:])
-    return bool(species and Levels(ends, context).glimpse().average.mean.max() <= _SMALL_COUNT)
+    with suppress(TrialOutOfTime):
+        return bool(species and Levels(ends, context).glimpse().average.mean.max() <= _SMALL_COUNT)
+    return False
 
 
 def _solver(question: sdk.Question, context: sdk.Context) -> sdk.Method | None:
