@@ -119,3 +119,12 @@ def test_a_queue_that_nobody_joins_is_at_its_steady_state():
     (row,) = ssfw.simulate(model, steady_state=True, samples=64, seed=1)
     assert row.estimate == 0
     assert "no steady state" not in " ".join(row.warnings)
+
+
+@pytest.mark.parametrize("order", ["AB", "BA"])
+def test_customers_who_swap_full_stations_at_one_moment_are_not_lost(order):
+    other = {"A": "B", "B": "A"}
+    stations = {n: {"service": 0.1, "capacity": 1, "next": {other[n]: 1}} for n in order}
+    model = ssfw.QueueModel(state=dict.fromkeys(order, 1), stations=stations)
+    paths = ssfw.simulate(model, of=["A", "B"], time=[0.1, 0.3, 100], samples=1, paths=True).paths
+    assert (paths == 1).all()

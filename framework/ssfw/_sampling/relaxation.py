@@ -158,7 +158,7 @@ def _unsettled(last: Round) -> str:
     message = f"there may be no steady state: by time {last.horizon:.3g} in a pilot, {cause}"
     if share := last.stopped()[-1]:
         message += f"; also {_absorbed(share, last.horizon)}"
-    return message
+    return f"{message}. If it settles later, this is not its value there: give --burn-in and --time"
 
 
 def _rounds(question: Question, simulator: Method, context: Context) -> Iterator[Round]:

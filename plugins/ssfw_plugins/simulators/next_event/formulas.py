@@ -41,14 +41,16 @@ def queue_stepper(model: ssfw.QueueModel, *, redraw: bool, most_waits: int) -> s
     for name, numbers in layout.items():
         code.define(f"{name}(station)", cases("station", [[f"return {n:d}"] for n in numbers]))
 
+    has_ties = any(each and each.family == "constant" for each in clocks)
     stepper = code.assemble(
         kernel.step,
         begin=kernel.begin,
         refresh=kernel.refresh if redraw else None,
-        hidden=size - len(model.variables),
+        hidden=size - len(model.variables) + has_ties * len(stations),
         STATIONS=len(stations),
         CLOCKS=len(clocks),
-        HAS_TIES=any(each and each.family == "constant" for each in clocks),
+        HAS_TIES=has_ties,
+        TRANSFERS=size,
     )
     return replace(stepper, source=sdk.include(kernel.after_constant) + stepper.source)
 

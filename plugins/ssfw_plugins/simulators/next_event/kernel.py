@@ -33,6 +33,8 @@ VARIABLES: int = per_model()
 STATIONS: int = per_model()
 CLOCKS: int = per_model()
 HAS_TIES: bool = per_model()
+TRANSFERS: int = per_model()
+"""With ties, the place in `x` of how many come to each station from others in one step."""
 _RING, _START = 1, 2  # of the first pair in a pool
 _ROUNDING = 2.0**-44  # relative; it is 256 roundings, and far below the gap between 10^8 events
 
@@ -158,25 +160,46 @@ def step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
     if not (shown <= limit and later < inf):
         return shown
 
-    if clock < STATIONS:
-        depart(x, clock)
-        joined = next_station(clock, p, rng)
-    else:
+    joined, transfers = -1, tail(x, TRANSFERS)
+    for station in range(STATIONS if HAS_TIES else 0):
+        transfers[station] = 0.0
+    if clock >= STATIONS:
         joined = clock - STATIONS
         rings_at[clock], set_at[clock] = next_arrival(joined, p, rng, later), later
-    if joined >= 0:
-        lost = is_full(joined, x, p)
-        x[joined] += select(lost, 0.0, 1.0)
-        if lost_place(joined) >= 0:
-            x[lost_place(joined)] = select(lost, 1.0, 0.0)
+    elif HAS_TIES:
+        # All who leave now do so before any of them arrives, whatever the stations' order.
+        for station in range(STATIONS):
+            while rings_at[station] <= later * (1.0 + _ROUNDING):
+                depart(x, station)
+                target = next_station(station, p, rng)
+                if target >= 0:
+                    transfers[target] += 1.0
+    else:
+        depart(x, clock)
+        joined = next_station(clock, p, rng)
 
     for station in range(STATIONS):
-        wait = start_services(x, p, rng, station, later)
-        if wait != wait:
-            return nan
-        if wait_place(station) >= 0 and station == joined:
-            x[wait_place(station)] = wait
+        coming = select(station == joined, 1, 0)
+        if HAS_TIES:
+            coming += int64(transfers[station])
+        for _ in range(select(coming > 1, coming, 1)):
+            if coming:
+                admit(x, p, station)
+            wait = start_services(x, p, rng, station, later)
+            if wait != wait:
+                return nan
+            if coming and wait_place(station) >= 0:
+                x[wait_place(station)] = wait
     return shown
+
+
+@inlined
+def admit(x: Floats, p: Floats, station: int) -> None:
+    """A customer arrives, and is lost if the station is full."""
+    lost = is_full(station, x, p)
+    x[station] += select(lost, 0.0, 1.0)
+    if lost_place(station) >= 0:
+        x[lost_place(station)] = select(lost, 1.0, 0.0)
 
 
 @inlined
