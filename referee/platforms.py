@@ -8,11 +8,13 @@ from __future__ import annotations
 import json
 import math
 import os
+import re
 import shlex
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import click
@@ -47,6 +49,12 @@ WHEELS = (
     "x86_64-manylinux_2_28",
     "aarch64-manylinux_2_28",
 )
+# `-m all` also runs the plugins of other packages, which the other platforms need not have.
+_OF_OTHERS = {
+    point.name.partition(".")[2]
+    for point in entry_points(group="ssfw")
+    if point.dist and point.dist.name != "ssfw"
+}
 Numbers = dict[str, list[float | None]]
 
 
@@ -78,8 +86,9 @@ def numbers_of(python: Sequence[object], variables: Mapping[str, str] | None = N
             words = [*shlex.split(command), "--seed", 1, "--out", "result.json"]
             _run([*python, "-m", "ssfw", "run", *words], folder, variables)
             for row in json.loads((folder / "result.json").read_text("utf-8"))["results"]:
-                key = f"{command}: {row['method']}"
-                found.setdefault(key, []).extend([row["estimate"], row["stderr"]])
+                if _OF_OTHERS.isdisjoint(re.split("[:=,]", row["method"])):
+                    key = f"{command}: {row['method']}"
+                    found.setdefault(key, []).extend([row["estimate"], row["stderr"]])
     return found
 
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -102,9 +103,11 @@ class Emitter:
             weight, rest = part.as_coeff_Mul()
             if rest in self._names:  # as in a sum of thousands of counts
                 return f"{self._names[rest]}*{float(weight)!r}"
-            names = {s: sympy.Symbol(self._names.get(s, s.name)) for s in part.free_symbols}
-            return str(sympy.srepr(part.xreplace(names), order="none"))
+            names = frozenset((s, self._names.get(s, s.name)) for s in part.free_symbols)
+            return _renamed_text(part, names)
 
+        if len(parts) == 1:
+            return [*parts]
         return sorted(parts, key=lambda p: self._names.get(p) or canonical(p))
 
     def _quotient(self, above: list[str], factors: Sequence[Expr]) -> str:
@@ -158,6 +161,12 @@ class Emitter:
             if remaining:
                 square = self._assign("{} * {}", square, square)
         return self._chain("*", factors)
+
+
+@lru_cache(maxsize=2**14)  # a run builds several kernels from the same laws
+def _renamed_text(part: Expr, names: frozenset[tuple[Expr, str]]) -> str:
+    renamed = part.xreplace({symbol: sympy.Symbol(name) for symbol, name in names})
+    return str(sympy.srepr(renamed, order="none"))
 
 
 def _fits(fraction: Expr) -> bool:
