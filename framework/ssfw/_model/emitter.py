@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy
 
 from ssfw._errors import InputError, quote
+from ssfw._model.renamed_texts import RenamedTexts
 from ssfw._model.symbolic import OPERATIONS, Expr
 
 _SYMPY_SPELLING = {"Abs": "fabs", "Min": "minimum", "Max": "maximum", "ceiling": "ceil"}
@@ -35,6 +35,7 @@ class Emitter:
         self._prefix = prefix
         self._constants = set(constants)
         self._names: dict[Expr, str] = dict(constants)
+        self._texts = RenamedTexts(self._names)
         self._emitted: dict[Expr, str] = {}
         self._by_text: dict[str, str] = {}
         self._varying: set[str] = set()
@@ -43,6 +44,7 @@ class Emitter:
         """From here on, `symbol` is read from `variable`."""
         self._names[symbol] = variable
         self._varying.add(variable)
+        self._texts = RenamedTexts(self._names)
         self._emitted.clear()
 
     def forget(self) -> None:
@@ -103,8 +105,7 @@ class Emitter:
             weight, rest = part.as_coeff_Mul()
             if rest in self._names:  # as in a sum of thousands of counts
                 return f"{self._names[rest]}*{float(weight)!r}"
-            names = frozenset((s, self._names.get(s, s.name)) for s in part.free_symbols)
-            return _renamed_text(part, names)
+            return self._texts.of(part)
 
         if len(parts) == 1:
             return [*parts]
@@ -161,12 +162,6 @@ class Emitter:
             if remaining:
                 square = self._assign("{} * {}", square, square)
         return self._chain("*", factors)
-
-
-@lru_cache(maxsize=2**14)  # a run builds several kernels from the same laws
-def _renamed_text(part: Expr, names: frozenset[tuple[Expr, str]]) -> str:
-    renamed = part.xreplace({symbol: sympy.Symbol(name) for symbol, name in names})
-    return str(sympy.srepr(renamed, order="none"))
 
 
 def _fits(fraction: Expr) -> bool:
