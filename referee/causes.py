@@ -15,6 +15,7 @@ _OF_SAMPLING = (
     "|only (an|the) upper bound|every sample had the same value"
     "|one end of the interval open|replicates are too few"
     "|too short|not mixed|have not explored|the solver gives a mean"
+    "|still drifts|still remember their past"
 )
 _SLOW_MODE = "another stable state|slower relaxation|no steady state|between the basins"
 _HEAVY_TAIL = "heavy tail|heavy a tail"

@@ -179,3 +179,15 @@ def test_a_large_published_network_agrees_with_differences():
             model, wrt=row.wrt, method="fd:relative_step=0.2", samples=64, seed=2, **question
         )
         assert_agrees(row, other.estimate, other.stderr)
+
+
+@pytest.mark.heavy
+def test_more_firings_than_the_adjoint_follows_leave_it_unbiased():
+    model = ssfw.ReactionModel(
+        state={"X": 0},
+        parameters={"k": 5.0},
+        reactions={"make": ssfw.Reaction("-> X", rate="k"), "lose": ssfw.Reaction("X ->", rate=1)},
+        events={"dose": {"every": 0.001, "set": {"X": "X + poisson(0.001)"}}},
+    )
+    (row,) = ssfw.sensitivity(model, time=2, method="adjoint-lr", samples=1000, seed=1)
+    assert_agrees(row, 1 - np.exp(-2))

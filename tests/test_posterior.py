@@ -126,6 +126,7 @@ def test_a_random_total_under_a_conservation_law_with_poisson_noise(method):
     ],
 )
 @pytest.mark.heavy
+@pytest.mark.longest
 def test_calibration_with_a_latent_species(method, noise, replicates):
     """Draw the truth from the prior. Its rank among the posterior's draws must be uniform."""
     model = network(

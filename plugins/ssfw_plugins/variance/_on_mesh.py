@@ -107,4 +107,7 @@ class Trajectory(Markov):
 
 
 def window(frame: Frame, states: sdk.Array) -> int:
-    return _WINDOWS * frame.lag_until(states, 1 / np.e)
+    """The variables that the others fix count too, as a slow mode may be plainest in one."""
+    varying = [each[None] for each in states if np.ptp(each) > 0]
+    lags = [Frame(each).lag_until(each, 1 / np.e) for each in varying]
+    return _WINDOWS * max(lags, default=frame.lag_until(states, 1 / np.e))

@@ -18,6 +18,7 @@ from ssfw import sdk
 from ssfw_plugins.estimators.adjoint.network import Network
 
 _GAMMA = 1 - math.sqrt(0.5)  # of the two-stage, L-stable, singly diagonal Runge-Kutta scheme
+_MOST_FIRINGS = 1000  # each takes some tenths of a millisecond in Python
 _OVERFLOW = 1e100
 
 
@@ -48,8 +49,13 @@ def solve(
     start = question.burn_in or 0.0
     adjoint, (starts, ends) = np.zeros(shape), np.zeros((2, grid.size - 1, *shape[::-1]))
     spans = reversed(range(grid.size - 1))
+    # Before the firings that are followed, each span's weights look only to its own end.
+    forgotten = firings[-_MOST_FIRINGS - 1].time if len(firings) > _MOST_FIRINGS else -np.inf
+    firings = firings[-_MOST_FIRINGS:]
     for span, jacobian in zip(spans, network.jacobians(grid, states), strict=True):
         before, after, source = grid[span], grid[span + 1], np.zeros(shape)
+        if after <= forgotten:
+            adjoint = np.zeros(shape)
         if question.mode == "point":
             adjoint = adjoint + (gradients[span + 1] * (times == after)).reshape(shape)
         elif before >= start:
