@@ -7,7 +7,6 @@ import multiprocessing
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection
-from queue import SimpleQueue
 
 from referee.crossing.cases import RUNS_OF_A_SHAPE, draw_case
 from referee.crossing.trial import Outcome, try_case
@@ -27,6 +26,10 @@ class _Worker:
         self._process.start()
         theirs.close()
 
+    def end(self) -> None:
+        self._process.kill()
+        self._process.join()
+
     def outcome(self, number: int) -> Outcome:
         self._pipe.send(number)
         try:
@@ -36,7 +39,7 @@ class _Worker:
             verdict, detail = "overrun", f"no end in {_HUNG_SECONDS} s"
         except (EOFError, OSError):
             verdict, detail = "crash", "its process died"
-        self._process.kill()
+        self.end()
         self._start()
         case = draw_case(self._settings[0], number, self._settings[1])
         return Outcome(number, case.description, case.events, verdict, detail)
@@ -49,17 +52,17 @@ def _serve(pipe: Connection, seed: int, most_events: float) -> None:
 
 
 def outcomes_of(numbers: Sequence[int], seed: int, most: float, count: int) -> Iterator[Outcome]:
-    """The outcomes of these cases, on `count` processes. Cases of one shape go to one worker."""
-    idle: SimpleQueue[_Worker] = SimpleQueue()
-    for _ in range(count):
-        idle.put(_Worker(seed, most))
+    """The outcomes of these cases, on `count` processes at a time.
+
+    Each shape has a process of its own, as Numba never frees what it has compiled.
+    """
 
     def of_shape(shape: int) -> list[Outcome]:
-        worker = idle.get()
+        worker = _Worker(seed, most)
         try:
             return [worker.outcome(n) for n in numbers if n // RUNS_OF_A_SHAPE == shape]
         finally:
-            idle.put(worker)
+            worker.end()
 
     threads = ThreadPoolExecutor(count)
     try:

@@ -86,7 +86,7 @@ class _Reader:
         # Numba's own decorators keep the function under these names.
         elif inner := getattr(value, "py_func", None) or getattr(value, "_defn", None):
             yield from self.parts([inner, getattr(value, "targetoptions", {})])
-        elif isinstance(value, FunctionType) and not value.__module__.startswith("numpy."):
+        elif isinstance(value, FunctionType) and not str(value.__module__).startswith("numpy."):
             yield from self._function(value)
 
     def _function(self, function: FunctionType) -> Iterator[Any]:
