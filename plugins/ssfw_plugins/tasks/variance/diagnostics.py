@@ -51,6 +51,7 @@ def plain_rhat(within: float, between: float, length: int) -> float:
 
 def chain_warnings(blocks: sdk.Blocks, quantity: int, ess: float) -> Iterator[str]:
     chains = blocks.means(quantity)
+    harmless = _harmless_sum(chains)
     for number, chain in enumerate(chains, 1):
         name = f"chain {number}" if len(chains) > 1 else "the chain"
         if chain.size < 4:
@@ -61,7 +62,7 @@ def chain_warnings(blocks: sdk.Blocks, quantity: int, ess: float) -> Iterator[st
             yield f"{name} is stuck at one value"
         elif runs.size > 20 and runs[-1] > max(chain.size / 10, 8 * runs[-3]):
             yield f"{name} is stuck at one value for {runs[-1] / chain.size:.0%} of its length"
-        elif _drifts(chain, len(chains)):
+        elif _drifts(chain, harmless):
             yield f"{name} drifts: its start differs from its second half; try --burn-in"
     squares = np.square(np.concatenate(blocks.centred(quantity)))
     if squares.size >= _ENOUGH_FOR_TAILS and squares.sum() ** 2 < _FEW * (squares @ squares):
@@ -107,21 +108,32 @@ def _memory(chains: Sequence[sdk.Array]) -> float:
     return float(exponents[(np.exp(2 * np.outer(exponents, logs - logs.mean())) @ power).argmin()])
 
 
-def _drifts(chain: sdk.Array, chains: int) -> bool:
-    """Whether its start differs from its second half, by enough to move the mean of all `chains`.
+def _late_means(chain: sdk.Array) -> tuple[int, sdk.Array]:
+    """The length of a batch, and the means of the batches in the chain's second half."""
+    size = chain.size // (2 * _BATCHES)
+    return size, chain[-size * _BATCHES :].reshape(_BATCHES, size).mean(axis=1)
+
+
+def _harmless_sum(chains: Sequence[sdk.Array]) -> float:
+    """By how much the sum of all the chains may be off, without harm to their mean."""
+    lates = (_late_means(chain) for chain in chains if chain.size >= 2 * _BATCHES)
+    variance = sum(2 * _BATCHES * size**2 * late.var(ddof=1) for size, late in lates)
+    return _HARMLESS_SHIFT * math.sqrt(variance)
+
+
+def _drifts(chain: sdk.Array, harmless: float) -> bool:
+    """Whether its start differs from its second half, and its sum by more than is `harmless`.
 
     The error comes from the second half alone, as a drift would inflate any other. The second
     condition spares a short stay in a long tail, where a batch's mean is far from normal.
     """
-    size = chain.size // (2 * _BATCHES)
-    if not size:
+    if chain.size < 2 * _BATCHES:
         return False
-    late = chain[-size * _BATCHES :].reshape(_BATCHES, size).mean(axis=1)
+    size, late = _late_means(chain)
     error = late.std(ddof=1)
-    matters = _HARMLESS_SHIFT * math.sqrt(2 * _BATCHES * chains)
     return bool(error) and any(
         abs(chain[: size * count].mean() - late.mean())
-        > error * max(_MAX_DRIFT * math.sqrt(1 / count + 1 / _BATCHES), matters / count)
+        > max(_MAX_DRIFT * error * math.sqrt(1 / count + 1 / _BATCHES), harmless / (size * count))
         for count in (1, 4, _BATCHES)
     )
 
