@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 
 import ssfw
 from ssfw import sdk
@@ -59,11 +60,13 @@ def suits(question: sdk.Question) -> bool:
 def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row]:
     from ssfw_plugins.estimators.inference.chains import sample
     from ssfw_plugins.estimators.inference.path.chain import PathChain
+    from ssfw_plugins.estimators.inference.path.local_modes import leave_negligible_modes
     from ssfw_plugins.estimators.inference.path.sampler import Sampler
 
     assert isinstance(question, sdk.Inference)
     sampler = Sampler(question, context.options)
-    return sample(question, context, lambda: PathChain(sampler))
+    regroup = partial(leave_negligible_modes, question)
+    return sample(question, context, lambda: PathChain(sampler), regroup=regroup)
 
 
 @sdk.hookimpl

@@ -123,8 +123,13 @@ def sample(
     prepare: Callable[[sdk.Context, list[Any]], bool | None] = lambda context, chains: None,
     review: Callable[[list[Any]], list[str]] = lambda chains: [],
     first_round: int = _FIRST_ROUND,
+    regroup: Callable[[sdk.Context, list[Any]], None] = lambda context, chains: None,
 ) -> Iterator[ssfw.Row]:
-    """`prepare` sees all the chains before their warm-up. `review` warns of them at the end."""
+    """Warm up the chains that `make` gives, run them, and yield a row for each unknown.
+
+    `prepare` sees all the chains before their warm-up, and `regroup` after it. `review` warns of
+    them at the end.
+    """
     require_possible(question)
     chains, warnings = [make() for _ in range(context.options["chains"])], [*question.notes]
     wanted, whole = first_round, True
@@ -140,6 +145,8 @@ def sample(
         if not (whole := ready and len(warm) == len(chains)):
             chains = [chain for chain in chains if chain.record.started]
             warnings.append("the warm-up was cut short; raise --max-seconds")
+        else:
+            regroup(context, chains)
     if chains:
         _iterate(question, context, chains, wanted, whole=whole)
     elif not context.interrupted:

@@ -7,6 +7,8 @@ import numpy as np
 from ssfw import sdk
 from ssfw_plugins.estimators.inference.particles.priors import Prior
 
+NEGLIGIBLE_LOG_RATIO = 15.0
+"""A region whose log posterior is this far below the best has under a millionth of its density."""
 _TAIL = 0.1  # of the prior, beyond a start
 _VAGUE = 6.0  # the distance between two starts, in a parameter's logarithm
 

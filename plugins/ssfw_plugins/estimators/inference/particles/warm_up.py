@@ -20,6 +20,7 @@ from ssfw_plugins.estimators.inference.particles.chain import MarginalChain
 from ssfw_plugins.estimators.inference.particles.filter import Filter, Setting
 from ssfw_plugins.estimators.inference.particles.proposals import distinct, fit_mixture
 from ssfw_plugins.estimators.inference.particles.tuning import OutOfTimeError, Tuned, Tuner
+from ssfw_plugins.estimators.inference.starts import NEGLIGIBLE_LOG_RATIO
 
 _WORK = 0.4  # nominal seconds, for each second of the time limit
 _SEARCH = 0.3  # of the iterations
@@ -28,7 +29,6 @@ _SEARCH = 0.3  # of the iterations
 _STAGES = ((3.0, 0.15, 1500), (2.0, 0.15, 800), (1.0, 0.15, 200), (0.7, 0.25, 80))
 _CHECKED = 1  # the stage after which leaps are checked
 _AFFORDABLE = 3e-5  # the work of a particle that need not leap
-_LOST = 15  # this far below the best log posterior, a chain's region has no weight
 _NOISY = 6.0  # a variance at which chains stick
 
 
@@ -135,7 +135,7 @@ class _WarmUp:
         chains = self._chains
         alive = [chain for chain in chains if chain.current.log_likelihood > -math.inf] or chains
         best = max(alive, key=lambda chain: chain.height)
-        found = [chain for chain in alive if chain.height >= best.height - _LOST]
+        found = [chain for chain in alive if chain.height >= best.height - NEGLIGIBLE_LOG_RATIO]
         for chain in chains:
             if chain not in found:
                 chain.join(best)

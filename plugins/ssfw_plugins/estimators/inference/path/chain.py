@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ class PathChain:
     def __init__(self, sampler: Sampler) -> None:
         self.record, self._sampler, self._current = Record(), sampler, Current(sampler)
         self.record.options = {"reversible_pairs": sampler.pair_names}
+        self.last_warm_up_draws = np.zeros((0, len(sampler.question.priors)))
+        """Those of the warm-up's last stage, as [draw, unknown]."""
 
     def warm_up(self, batch: sdk.Batch) -> None:
         sampler, current = self._sampler, self._current
@@ -42,6 +45,7 @@ class PathChain:
             current.tuning = sampler.ensemble.tuned(*current.events(), highest)
             self.record.started = True
             left = CHUNK * -(-sampler.options["warm_up"] // (_STAGES * CHUNK))
+            drawn = []
             while left:
                 draws, states, events = current.iterate(
                     batch, min(left, _MOST_AT_ONCE), adapting=True
@@ -49,6 +53,12 @@ class PathChain:
                 batch.report(events)
                 highest = np.maximum(highest, states.max(axis=(0, 1)))
                 left -= len(draws)
+                drawn.append(draws[:, : len(sampler.question.priors)])
+        self.last_warm_up_draws = np.concatenate(drawn)
+
+    def join(self, other: PathChain) -> None:
+        """Go on from where the other chain is, with this one's own random numbers."""
+        self.restore(deepcopy(other.state()) | {"rng": self._current.rng})
 
     def advance(self, batch: sdk.Batch, iterations: int) -> None:
         current, unknowns = self._current, len(self._sampler.question.priors)
