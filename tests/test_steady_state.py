@@ -115,6 +115,15 @@ def test_a_far_start_lengthens_the_burn_in():
     assert_agrees(far, -200, bias=abs(far.bias))
 
 
+@pytest.mark.heavy
+def test_a_pilot_leaps_where_exact_paths_are_too_long_to_settle():
+    crowded = network({"X": 0}, ("-> X", "k"), ("X ->", "d * X"), k=1e5, d=1.0)
+    (row,) = ssfw.sensitivity(crowded, wrt="d", steady_state=True, samples=64, seed=1)
+    assert row.relaxation_time == pytest.approx(1, rel=0.3)
+    assert not row.warnings
+    assert_agrees(row, -1e5)
+
+
 def steady_warnings(model, **options):
     result = ssfw.sensitivity(model, steady_state=True, seed=1, samples=256, method="fd", **options)
     return " ".join(warning for row in result for warning in row.warnings)

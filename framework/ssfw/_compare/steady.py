@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ssfw._engine.paths import Array
-from ssfw._registry.methods import Method, resolve
+from ssfw._errors import RunError
+from ssfw._registry.methods import Method, applicable, resolve
 from ssfw._results.rows import Row
 from ssfw._sampling.budget import Budget
 from ssfw._sampling.context import Context, Environment
@@ -23,14 +25,32 @@ _SPAN = 2  # the averaging time over the burn-in; near the least variance times 
 def run_pilot(
     question: Question, method: Method, budget: Budget, environment: Environment
 ) -> tuple[Settling, float]:
-    """What it found, and the seconds that it took."""
-    # Approximate paths may be the only ones that can get there.
-    own = method.record.kind == "simulator" and method.record.biased
-    simulator = method if own else resolve("simulator", None, question)
+    """How the process settles, and the seconds that it took to find out.
+
+    Where exact paths run out of events or time first, approximate ones may still get there.
+    """
     limits = replace(budget, max_events=min(budget.max_events, 4 * MAX_PATH_EVENTS))
-    seconds = _PILOT_SHARE * (budget.max_seconds or math.inf)
-    context = Context(simulator, limits, seconds, environment)
-    return find_relaxation(question, simulator, context), context.seconds
+    spent = 0.0
+
+    def pilot(simulator: Method) -> Settling:
+        nonlocal spent
+        seconds = _PILOT_SHARE * ((budget.max_seconds or math.inf) - spent)
+        context = Context(simulator, limits, seconds, environment)
+        try:
+            return find_relaxation(question, simulator, context)
+        finally:
+            spent += context.seconds
+
+    own = method.record.kind == "simulator" and method.record.biased
+    first = method if own else resolve("simulator", None, question)
+    settling = pilot(first)
+    if settling.cut_short and not first.record.biased:
+        states = replace(question, mode="point", burn_in=None)  # a pilot keeps no integrals
+        for simulator in (each for each in applicable("simulator", states) if each.record.biased):
+            with suppress(RunError):
+                if not (found := pilot(simulator)).cut_short:
+                    return found, spent
+    return settling, spent
 
 
 def with_span(question: Question, settling: Settling, budget: Budget, gain: float) -> Question:

@@ -37,9 +37,8 @@ def instead_of_exact(
     budget = context.budget
     solve = solve and budget.samples is None
     if question.relaxation and question.relaxation.cut_short:
-        if solve and (solver := _solver(question, context)):
-            return solver, "a pilot's paths did not forget their start"
-        return _if_leaps_settle(question, context)
+        solver = _solver(question, context) if solve else None
+        return (solver, "a pilot's paths did not forget their start") if solver else None
     paths = budget.sample_limit or _USEFUL_PATHS
     event_work = _probe(simulator, question, context, capacity(budget) / paths)
     if event_work is None or not (why := too_long(question, context, event_work)):
@@ -125,12 +124,4 @@ def _solver(question: sdk.Question, context: sdk.Context) -> sdk.Method | None:
         widths = [(row.ci[1] - row.ci[0]) - 1e-3 * abs(row.estimate) for row in found.rows]
         if not found.skipped and max(widths, default=1) <= 1e-6:
             return solver
-    return None
-
-
-def _if_leaps_settle(question: sdk.Question, context: sdk.Context) -> tuple[sdk.Method, str] | None:
-    leaps = sdk.resolve("simulator", "tau-leap", question)
-    with suppress(ssfw.RunError):
-        if not sdk.find_relaxation(question, leaps, context).cut_short:
-            return leaps, "exact paths have too many events to reach the steady state"
     return None
