@@ -19,9 +19,9 @@ import numpy as np
 import ssfw
 from checks import Check
 from ssfw import sdk
-from ssfw_plugins.estimators.inference.particles.filter import Filter, Setting
-from ssfw_plugins.estimators.inference.particles.tuning import log_mean
-from ssfw_plugins.tasks.observed.question import read_inference
+from ssfw_plugins._lib.observations.question import read_inference
+from ssfw_plugins._lib.particle_filter.filter import Filter, Setting
+from ssfw_plugins._lib.particle_filter.tuning import log_mean
 
 DATA = Path(__file__).parents[2] / "shared/data"
 PARTICLES, RUNS = 256, 100

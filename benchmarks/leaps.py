@@ -15,10 +15,10 @@ from checks import Check
 from networks import ABSENT, MODELS
 from peers import gillespy2_model, initial_counts, plain_reactions
 from ssfw import sdk
-from ssfw_plugins.simulators.leaping import Level
-from ssfw_plugins.simulators.leaping.sampler import Sampler
+from ssfw_plugins._lib.leaping import Level
+from ssfw_plugins._lib.leaping.sampler import Sampler
 
-_FILES = Path(__file__).parents[1] / "tests" / "leaping"
+_FILES = Path(__file__).parents[1] / "tests" / "cases" / "leaping"
 _MEAN_BIAS, _SD_BIAS = 0.01, 0.05
 
 

@@ -30,8 +30,8 @@ from peers import PEERS, gillespy2_sampler
 from published import gradients
 from rare_events import tilting
 from ssfw import sdk
-from ssfw_plugins.estimators.inference.particles.filter import Filter, Setting
-from ssfw_plugins.tasks.observed.question import read_inference
+from ssfw_plugins._lib.observations.question import read_inference
+from ssfw_plugins._lib.particle_filter.filter import Filter, Setting
 
 PEER_PATHS, TIMED_PATHS = 12, 4
 

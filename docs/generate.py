@@ -19,7 +19,7 @@ from typing import Any
 MODULES = ("ssfw", "ssfw.sdk", "ssfw.kernel", "ssfw.display", "ssfw.testing")
 SDK_JOBS = {
     "Declaring a plugin": """hookimpl Simulator Coupling Estimator Importance Variance Format Task
-        NoiseModel ModelKind Option Options lazy""",
+        NoiseModel ModelKind Option Options Offer lazy""",
     "Using other plugins": "Method resolve applicable plugin delegate Delegated",
     "Questions": "Question Entrance Series Inference Group Noise Distribution",
     "Expressions": """Expr Channel TIME DT PHASE parse apply number undefined_if vectorize to_text
@@ -28,7 +28,7 @@ SDK_JOBS = {
     "Asking for paths": """PathRequest Accumulator Measure PathSampler PairSampler Parameters Array
         Batch Start initial_states event_sampler event_stream PathEvents""",
     "Sampling and rows": """Context Budget Job Draws Average Law mean_rows quantile_rows
-        derivative_rows unaffected_row""",
+        derivative_rows unaffected_row Bias BiasEstimate""",
     "The time limit": "time_left check_time preparing clock",
     "What a model tells of its long run": """find_relaxation long_run_doubts stable_states mortal
         quasi_stationary heavy_tail""",
@@ -41,7 +41,7 @@ SDK_JOBS = {
         read_number read_times read_quantiles read_observables read_noise read_distribution""",
     "Reading and writing files": """Table from_array read_table read_tables is_model read_bytes
         decode read_toml atomic_write check_writable csv_line""",
-    "Messages": "located quote unknown",
+    "Messages": "warning note located quote unknown",
 }
 
 

@@ -108,7 +108,7 @@ def _check_python(python: Sequence[object], variables: Mapping[str, str], ours: 
     if found := [*differences(ours, numbers_of(python, variables))]:
         raise Failure("\n".join(found))
     plain = ["-q", "-o", "addopts=", "-p", "no:cacheprovider"]
-    _run([*python, "-m", "pytest", *plain, "tests/test_files.py"], ROOT, variables)
+    _run([*python, "-m", "pytest", *plain, "tests/core/test_files.py"], ROOT, variables)
 
 
 def _check_lowest(ours: Numbers) -> None:
@@ -119,7 +119,7 @@ def _check_lowest(ours: Numbers) -> None:
         install = [*uv, "pip", "install", "--python", python, "--only-binary", ":all:"]
         _run([*install, "--resolution", "lowest-direct", "--no-binary", "ssfw", ".[test]"], ROOT)
         _check_python([python], {"PYTHONPATH": ""}, ours)
-        readers = ["tests/test_sbml.py", "tests/test_model_files.py", "tests/test_tables.py"]
+        readers = [f"tests/formats/test_{name}.py" for name in ("sbml", "model_files", "tables")]
         _run([python, "-m", "pytest", "-q", *readers], ROOT, {"PYTHONPATH": ""})
 
 

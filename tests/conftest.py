@@ -13,7 +13,7 @@ import pytest
 from hypothesis import settings
 
 from ssfw._cli.main import run_cli
-from ssfw._registry.registry import Registry, registry
+from ssfw._core.registry.registry import Registry, registry
 
 gc.set_threshold(100_000)  # compiling makes many objects, and few of them are garbage
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

@@ -15,6 +15,7 @@ import ssfw
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
+CASES_FOLDER = Path(__file__).with_name("cases")
 STORED = Path(__file__).with_name("stored")
 SIMULATORS = ["direct", "next-reaction"]
 COUPLINGS = ["independent", "crn", "crp", "cfd"]

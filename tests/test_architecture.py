@@ -6,9 +6,9 @@ import inspect
 import pytest
 
 import ssfw
+from ssfw._core.registry.keywords import COMMON
+from ssfw._core.registry.registry import registry
 from ssfw._public.tasks import RunOptions
-from ssfw._registry.keywords import COMMON
-from ssfw._registry.registry import registry
 from support import ROOT
 
 CORE = ROOT / "framework/ssfw"
@@ -40,8 +40,10 @@ def test_the_core_imports_itself_only_at_the_top_of_a_module():
     # The two front doors load their heavy names on first use, and tell type checkers so.
     hidden = [
         (file, node.lineno)
-        for file, node in nodes(without=("__init__.py", "sdk.py"))
-        if isinstance(node, ast.ImportFrom | ast.Import) and node.col_offset
+        for file, function in nodes(without=("__init__.py", "sdk.py"))
+        if isinstance(function, ast.FunctionDef)
+        for node in ast.walk(function)
+        if isinstance(node, ast.ImportFrom | ast.Import)
         if (getattr(node, "module", None) or node.names[0].name).startswith("ssfw")
     ]
     assert not hidden

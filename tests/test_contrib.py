@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import ssfw
-from ssfw._registry.registry import registry
+from ssfw._core.registry.registry import registry
 from support import ROOT, assert_agrees, network
 
 

@@ -2,16 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from ssfw._base.shipped import examples, studies
-from ssfw._errors import Declined, InputError, Interrupted, RunError, SsfwError
+from ssfw._core.base.shipped import examples, studies
+from ssfw._core.diagnostics import Diagnostic
+from ssfw._core.errors import Declined, InputError, Interrupted, RunError, SsfwError
+from ssfw._core.registry.methods import method
+from ssfw._core.registry.registry import load_plugin, register
+from ssfw._core.results.rows import Row, Skip
 from ssfw._public import deferred
-from ssfw._registry.methods import method
-from ssfw._registry.registry import load_plugin, register
-from ssfw._results.rows import Row, Skip
 from ssfw._version import __version__
 
 __all__ = [
     "Declined",
+    "Diagnostic",
     "InputError",
     "Interrupted",
     "Row",

@@ -1,10 +1,10 @@
 """What a task's tables and plots are made with. Subclass `View`, and name it in the `Task`."""
 
-from ssfw._base.layout import count, printable, significant, to_precision
-from ssfw._results.axes import intervals, panels, plain_log_labels
-from ssfw._results.cells import detail, settings
-from ssfw._results.rows import elasticity_width, grouped, half_width
-from ssfw._results.view import TextTable, View
+from ssfw._core.base.layout import count, printable, significant, to_precision
+from ssfw._core.results.axes import intervals, panels, plain_log_labels
+from ssfw._core.results.cells import detail, settings
+from ssfw._core.results.rows import elasticity_width, grouped, half_width
+from ssfw._core.results.view import TextTable, View
 
 __all__ = [
     "TextTable",

@@ -9,8 +9,7 @@ What depends on the model is declared with `generated` and `per_model`.
 It may not raise or allocate.
 """
 
-from ssfw._engine.declarations import begin, prepare, refresh, step
-from ssfw._engine.kernel_math import (
+from ssfw._compiler.kernel_math import (
     exp,
     keyed_word,
     log,
@@ -22,7 +21,7 @@ from ssfw._engine.kernel_math import (
     where,
     xoshiro,
 )
-from ssfw._engine.kernel_random import (
+from ssfw._compiler.kernel_random import (
     below,
     exponential,
     normal,
@@ -34,7 +33,7 @@ from ssfw._engine.kernel_random import (
     standard_gamma,
     uniform,
 )
-from ssfw._engine.primitives import (
+from ssfw._compiler.primitives import (
     acos,
     as_real,
     as_word,
@@ -66,7 +65,7 @@ from ssfw._engine.primitives import (
     tgamma,
     uint64,
 )
-from ssfw._engine.state import (
+from ssfw._compiler.state import (
     FloatCube,
     FloatMatrix,
     Floats,
@@ -77,6 +76,7 @@ from ssfw._engine.state import (
     Word,
     Words,
 )
+from ssfw._markov.paths.declarations import begin, prepare, refresh, step
 
 __all__ = [
     "FloatCube",

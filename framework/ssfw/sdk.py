@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from ssfw._base.lazy import lazy
-from ssfw._base.text import decode, read_bytes, read_toml
-from ssfw._base.time_limit import check_time, clock, preparing, time_left
-from ssfw._errors import (
+from ssfw._core.base.lazy import lazy
+from ssfw._core.base.text import decode, read_bytes, read_toml
+from ssfw._core.base.time_limit import check_time, clock, preparing, time_left
+from ssfw._core.diagnostics import note, warning
+from ssfw._core.errors import (
     EventLimitError,
     PendingLimitError,
     PropensityError,
@@ -13,29 +14,33 @@ from ssfw._errors import (
     quote,
     unknown,
 )
-from ssfw._public import deferred
-from ssfw._registry.hooks import hookimpl
-from ssfw._registry.keywords import OF_KEYWORD, TIME_KEYWORD, Keyword
-from ssfw._registry.methods import Method, applicable, read_number, resolve
-from ssfw._registry.records import (
+from ssfw._core.registry.hooks import hookimpl
+from ssfw._core.registry.keywords import OF_KEYWORD, TIME_KEYWORD, Keyword
+from ssfw._core.registry.methods import Method, applicable, read_number, resolve
+from ssfw._core.registry.records import (
     Coupling,
     Estimator,
     Format,
     Importance,
     ModelKind,
     NoiseModel,
+    Offer,
     Option,
     Options,
     Simulator,
     Task,
     Variance,
 )
-from ssfw._registry.registry import plugin
-from ssfw._registry.tasks import Call
+from ssfw._core.registry.registry import plugin
+from ssfw._core.registry.tasks import Call
+from ssfw._core.results.bias import Bias, BiasEstimate
+from ssfw._public import deferred
 
 __all__ = [
     "OF_KEYWORD",
     "TIME_KEYWORD",
+    "Bias",
+    "BiasEstimate",
     "Call",
     "Coupling",
     "Estimator",
@@ -46,6 +51,7 @@ __all__ = [
     "Method",
     "ModelKind",
     "NoiseModel",
+    "Offer",
     "Option",
     "Options",
     "PendingLimitError",
@@ -60,6 +66,7 @@ __all__ = [
     "hookimpl",
     "lazy",
     "located",
+    "note",
     "plugin",
     "preparing",
     "quote",
@@ -69,6 +76,7 @@ __all__ = [
     "resolve",
     "time_left",
     "unknown",
+    "warning",
 ]
 
 if TYPE_CHECKING:

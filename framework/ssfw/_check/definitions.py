@@ -12,11 +12,11 @@ from scipy import integrate, stats
 
 from ssfw._check.findings import Finding
 from ssfw._check.statistics import LEVEL
-from ssfw._data.noise import Noise
-from ssfw._data.table import Table
-from ssfw._errors import InputError, describe
-from ssfw._model.base import Model
-from ssfw._registry.records import Format, ModelKind, NoiseModel
+from ssfw._core.data.noise import Noise
+from ssfw._core.data.table import Table
+from ssfw._core.errors import InputError, describe
+from ssfw._core.model.base import Model
+from ssfw._core.registry.records import Format, ModelKind, NoiseModel
 
 _DRAWS, _GRID = 20_000, 200_001
 _TRUE_VALUES = (2.0, 30.0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ssfw._base.layout import glossary, paragraph
+from ssfw._core.base.layout import glossary, paragraph
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ssfw._base.progress import ProgressBar
 from ssfw._check import definitions, samplers, statistics
 from ssfw._check.findings import Finding, Report
 from ssfw._check.problem import Problem
-from ssfw._errors import Declined, InputError, describe, located, unknown
-from ssfw._model.base import Model
-from ssfw._registry.methods import Choice, as_choice, read_number, read_options
-from ssfw._registry.records import RECORD_TYPES, Format, ModelKind, NoiseModel, Record, Task
-from ssfw._registry.registry import registry
-from ssfw._registry.tasks import run_task
-from ssfw._results.result import Result
-from ssfw._results.rows import Row
+from ssfw._core.base.progress import ProgressBar
+from ssfw._core.errors import Declined, InputError, describe, located, unknown
+from ssfw._core.model.base import Model
+from ssfw._core.registry.methods import Choice, as_choice, read_number, read_options
+from ssfw._core.registry.records import RECORD_TYPES, Format, ModelKind, NoiseModel, Record, Task
+from ssfw._core.registry.registry import registry
+from ssfw._core.registry.tasks import run_task
+from ssfw._core.results.result import Result
+from ssfw._core.results.rows import Row
 
 REPEATS = 100
 MAX_SECONDS = 600

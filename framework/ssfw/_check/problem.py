@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from ssfw._results.rows import Row
+from ssfw._core.results.rows import Row
 
 
 @dataclass(frozen=True)

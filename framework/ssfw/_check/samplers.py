@@ -10,14 +10,14 @@ from scipy import stats
 
 from ssfw._check.findings import Finding
 from ssfw._check.statistics import LEVEL
-from ssfw._engine.batch import Batch
-from ssfw._engine.paths import Array, Parameters, PathRequest
-from ssfw._errors import Declined, describe
-from ssfw._model.base import Model
-from ssfw._model.equations import Reaction
-from ssfw._model.reactions import ReactionModel
-from ssfw._registry.methods import Choice, resolve
-from ssfw._sampling.question import Question
+from ssfw._core.errors import Declined, describe
+from ssfw._core.model.base import Model
+from ssfw._core.registry.methods import Choice, resolve
+from ssfw._core.sampling.batch import Batch
+from ssfw._core.sampling.paths import Array, Parameters, PathRequest
+from ssfw._core.sampling.question import Question
+from ssfw._markov.models.equations import Reaction
+from ssfw._markov.models.reactions import ReactionModel
 
 _PAIRS, _PATHS = 100_000, 4096
 _RATES = (0.5, 1.5)

@@ -10,7 +10,7 @@ from scipy import stats
 
 from ssfw._check.findings import Finding
 from ssfw._check.problem import Problem
-from ssfw._results.rows import Row, half_width
+from ssfw._core.results.rows import Row, half_width
 
 LEVEL = 1e-4
 """The chance that a sound method fails one check."""

@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
-from ssfw._base.layout import glossary, printable
-from ssfw._base.shipped import examples, studies
 from ssfw._cli.groups import PLUGIN
-from ssfw._errors import unknown
-from ssfw._registry.records import RECORD_TYPES, Option, Record
-from ssfw._registry.registry import Entry, registry
+from ssfw._core.base.layout import glossary, printable
+from ssfw._core.base.shipped import examples, studies
+from ssfw._core.errors import unknown
+from ssfw._core.registry.records import RECORD_TYPES, Option, Record
+from ssfw._core.registry.registry import Entry, registry
 
 _SHIPPED = {"example": examples, "study": studies}
 

@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import click
 
-from ssfw._base.files import check_writable
 from ssfw._cli.file_names import at_home
-from ssfw._errors import LOSS, Interrupted, SchedulerLostError
-from ssfw._results.rendering import as_text, plot_format, warning_lines
-from ssfw._results.result import Result, result_format, view_of
+from ssfw._core.base.files import check_writable
+from ssfw._core.errors import LOSS, Interrupted, SchedulerLostError
+from ssfw._core.results.rendering import as_text, plot_format, warning_lines
+from ssfw._core.results.result import Result, result_format, view_of
 
 
 def deliver(task: Callable[[], Result], as_json: bool, out: str | None, plot: str | None) -> int:

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from ssfw._cli.file_names import expanded
-from ssfw._errors import InputError, quote, unknown
-from ssfw._registry.registry import load_plugin
+from ssfw._core.errors import InputError, quote, unknown
+from ssfw._core.registry.registry import load_plugin
 
 PLUGIN = click.Option(
     ["--plugin"],

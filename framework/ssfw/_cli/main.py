@@ -12,9 +12,9 @@ from typing import NoReturn
 
 import click
 
-from ssfw._base.layout import message
 from ssfw._cli.groups import PLUGIN, TRACEBACK, Group
-from ssfw._errors import InputError, SsfwError, describe, fault_log
+from ssfw._core.base.layout import message
+from ssfw._core.errors import InputError, SsfwError, describe, fault_log
 from ssfw._version import __version__
 
 INTERRUPTED = 130

@@ -8,16 +8,16 @@ from typing import Any
 
 import click
 
-from ssfw._base.shipped import studies
 from ssfw._cli.delivery import deliver
 from ssfw._cli.file_names import at_home, expanded, expanded_one
 from ssfw._cli.groups import PLUGIN, TRACEBACK, Group, Single
-from ssfw._compare.studies import read_study
-from ssfw._errors import InputError, quote
-from ssfw._registry.keywords import COMMON, Keyword
-from ssfw._registry.records import Task
-from ssfw._registry.registry import load_plugin, registry
-from ssfw._registry.tasks import run_task, task_named
+from ssfw._core.base.shipped import studies
+from ssfw._core.compare.studies import read_study
+from ssfw._core.errors import InputError, quote
+from ssfw._core.registry.keywords import COMMON, Keyword
+from ssfw._core.registry.records import Task
+from ssfw._core.registry.registry import load_plugin, registry
+from ssfw._core.registry.tasks import run_task, task_named
 
 _OUTPUTS = [
     click.Option(["--json", "as_json"], is_flag=True, help="Print JSON instead of a table."),

@@ -7,19 +7,19 @@ from typing import Any
 
 import click
 
-from ssfw._base.layout import columns, glossary, paragraph
-from ssfw._base.shipped import examples, studies
 from ssfw._cli.catalogue import modes_of, type_name
 from ssfw._cli.delivery import deliver
 from ssfw._cli.groups import PLUGIN, Single
-from ssfw._errors import InputError, unknown
-from ssfw._model.drift import drift_report
-from ssfw._model.loading import load
-from ssfw._model.printing import to_text
-from ssfw._model.reactions import ReactionModel
-from ssfw._registry.records import MODES, RECORD_TYPES, Option, Record
-from ssfw._registry.registry import registry
-from ssfw._results.result import Result
+from ssfw._core.base.layout import columns, glossary, paragraph
+from ssfw._core.base.shipped import examples, studies
+from ssfw._core.errors import InputError, unknown
+from ssfw._core.model.loading import load
+from ssfw._core.model.printing import to_text
+from ssfw._core.registry.records import MODES, RECORD_TYPES, Option, Record
+from ssfw._core.registry.registry import registry
+from ssfw._core.results.result import Result
+from ssfw._markov.models.reactions import ReactionModel
+from ssfw._markov.stability.drift import drift_report
 
 _NO_ESTIMATES = ("format", "task", "noise", "model")
 

@@ -1,23 +1,46 @@
 """The rest of `ssfw.sdk`."""
 
-from ssfw._base.files import atomic_write, check_writable, csv_line
 from ssfw._check.problem import Problem
-from ssfw._compare.delegation import Delegated, delegate
-from ssfw._compare.plan import Plan, estimate
-from ssfw._data.arrays import from_array
-from ssfw._data.loading import read_table, read_tables
-from ssfw._data.noise import Noise, read_noise
-from ssfw._data.table import Table
-from ssfw._engine.batch import Batch, Start
-from ssfw._engine.between_events import between_events
-from ssfw._engine.compiler import build_kernel, compile_kernel
-from ssfw._engine.faults import limit_error, propensity_error
-from ssfw._engine.lane_source import JumpRule
-from ssfw._engine.lanes import LaneKernel
-from ssfw._engine.linking import include
-from ssfw._engine.outputs import starting_rows
-from ssfw._engine.path_events import PathEvents, event_sampler, event_stream
-from ssfw._engine.paths import (
+from ssfw._compiler.compiler import build_kernel, compile_kernel
+from ssfw._compiler.linking import include
+from ssfw._compiler.templates import render
+from ssfw._core.base.files import atomic_write, check_writable, csv_line
+from ssfw._core.compare.delegation import Delegated, delegate
+from ssfw._core.compare.plan import estimate
+from ssfw._core.data.arrays import from_array
+from ssfw._core.data.loading import read_table, read_tables
+from ssfw._core.data.noise import Noise, read_noise
+from ssfw._core.data.table import Table
+from ssfw._core.errors import EventLimitError
+from ssfw._core.model.dependent import start_of
+from ssfw._core.model.distributions import Distribution, read_distribution
+from ssfw._core.model.emitter import vectorize
+from ssfw._core.model.loading import is_model
+from ssfw._core.model.parser import parse
+from ssfw._core.model.printing import to_text
+from ssfw._core.model.symbolic import (
+    DT,
+    PHASE,
+    TIME,
+    Expr,
+    apply,
+    is_condition,
+    number,
+    undefined_if,
+)
+from ssfw._core.questions.blocks import Blocks, Chunk, SeriesSummary, Spread, autocovariances
+from ssfw._core.questions.entrance import Entrance
+from ssfw._core.questions.inference import Group, Inference
+from ssfw._core.questions.series import Series
+from ssfw._core.results.reporting import derivative_rows, mean_rows, quantile_rows, unaffected_row
+from ssfw._core.sampling.batch import Batch, Start
+from ssfw._core.sampling.budget import Budget
+from ssfw._core.sampling.context import Context
+from ssfw._core.sampling.jobs import Draws, Job
+from ssfw._core.sampling.law import Law
+from ssfw._core.sampling.measure import Measure
+from ssfw._core.sampling.moments import Average
+from ssfw._core.sampling.paths import (
     Accumulator,
     Array,
     PairSampler,
@@ -26,37 +49,30 @@ from ssfw._engine.paths import (
     PathSampler,
     initial_states,
 )
-from ssfw._engine.scalar import StepSampler, step_sampler
-from ssfw._engine.steppers import StepCode, Stepper, state_function
-from ssfw._engine.tabled import TabledFunction
-from ssfw._engine.templates import render
-from ssfw._errors import EventLimitError
-from ssfw._model.channels import Channel, jump_matrix
-from ssfw._model.dependent import start_of
-from ssfw._model.distributions import Distribution, read_distribution
-from ssfw._model.emitter import vectorize
-from ssfw._model.event_faults import EventFault
-from ssfw._model.extinction import mortal, quasi_stationary
-from ssfw._model.loading import is_model
-from ssfw._model.parser import parse
-from ssfw._model.printing import to_text
-from ssfw._model.symbolic import DT, PHASE, TIME, Expr, apply, is_condition, number, undefined_if
-from ssfw._model.tails import heavy_tail
-from ssfw._model.timetable import Firing, timetable
-from ssfw._model.wells import on_states, stable_states
-from ssfw._questions.blocks import Blocks, Chunk, SeriesSummary, Spread, autocovariances
-from ssfw._questions.entrance import Entrance
-from ssfw._questions.inference import Group, Inference
-from ssfw._questions.series import Series
-from ssfw._results.reporting import derivative_rows, mean_rows, quantile_rows, unaffected_row
-from ssfw._sampling.budget import Budget
-from ssfw._sampling.context import Context
-from ssfw._sampling.hidden_modes import find_relaxation, long_run_doubts
-from ssfw._sampling.jobs import Draws, Job
-from ssfw._sampling.law import Law
-from ssfw._sampling.measure import Measure
-from ssfw._sampling.moments import Average
-from ssfw._sampling.question import Question, listed, read_observables, read_quantiles, read_times
+from ssfw._core.sampling.question import (
+    Question,
+    listed,
+    read_observables,
+    read_quantiles,
+    read_times,
+)
+from ssfw._core.sampling.tabled import TabledFunction
+from ssfw._markov.models.channels import Channel, jump_matrix
+from ssfw._markov.models.event_faults import EventFault
+from ssfw._markov.models.timetable import Firing, timetable
+from ssfw._markov.paths.between_events import between_events
+from ssfw._markov.paths.faults import limit_error, propensity_error
+from ssfw._markov.paths.lane_source import JumpRule
+from ssfw._markov.paths.lanes import LaneKernel
+from ssfw._markov.paths.outputs import starting_rows
+from ssfw._markov.paths.path_events import PathEvents, event_sampler, event_stream
+from ssfw._markov.paths.scalar import StepSampler, step_sampler
+from ssfw._markov.paths.steppers import StepCode, Stepper, state_function
+from ssfw._markov.stability.extinction import mortal, quasi_stationary
+from ssfw._markov.stability.fixed_points import on_states, stable_states
+from ssfw._markov.stability.hidden_modes import find_relaxation, long_run_doubts
+from ssfw._markov.stability.tails import heavy_tail
+from ssfw._public.plan import Plan
 
 __all__ = [
     "DT",

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ssfw._registry.tasks import task_named
-from ssfw._results.result import Result, installed_versions
+from ssfw._core.registry.tasks import task_named
+from ssfw._core.results.result import Result, installed_versions
 
 
 class VarianceStream:

@@ -6,10 +6,10 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
-from ssfw._model.base import Model
-from ssfw._registry.records import Task
-from ssfw._registry.tasks import run_task
-from ssfw._results.result import Result
+from ssfw._core.model.base import Model
+from ssfw._core.registry.records import Task
+from ssfw._core.registry.tasks import run_task
+from ssfw._core.results.result import Result
 
 ModelSource = Model | str | os.PathLike[str]
 Times = float | str | Iterable[float] | None

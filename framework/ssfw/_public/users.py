@@ -1,14 +1,15 @@
 """The rest of `ssfw`."""
 
-from ssfw._compare.studies import study
-from ssfw._model.base import Model
-from ssfw._model.chains import ChainModel
-from ssfw._model.equations import Reaction
-from ssfw._model.events import Event
-from ssfw._model.loading import load
-from ssfw._model.queues import QueueModel
-from ssfw._model.reactions import ReactionModel
-from ssfw._model.recursions import DiffusionModel, RecursionModel
+from ssfw._core.compare.studies import study
+from ssfw._core.model.base import Model
+from ssfw._core.model.loading import load
+from ssfw._core.results.result import Result
+from ssfw._markov.models.chains import ChainModel
+from ssfw._markov.models.equations import Reaction
+from ssfw._markov.models.events import Event
+from ssfw._markov.models.queues import QueueModel
+from ssfw._markov.models.reactions import ReactionModel
+from ssfw._markov.models.recursions import DiffusionModel, RecursionModel
 from ssfw._public.stream import VarianceStream
 from ssfw._public.tasks import (
     likelihood,
@@ -20,7 +21,6 @@ from ssfw._public.tasks import (
     simulate,
     variance,
 )
-from ssfw._results.result import Result
 
 __all__ = [
     "ChainModel",

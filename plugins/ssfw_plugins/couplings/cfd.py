@@ -9,8 +9,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from ssfw import sdk
-from ssfw_plugins.citations import ANDERSON_2012
-from ssfw_plugins.simulators._size import LANE_WIDTH, lanes_decline, suits_lanes
+from ssfw_plugins._lib.citations import ANDERSON_2012
+from ssfw_plugins._lib.steppers.size import LANE_WIDTH, lanes_decline, suits_lanes
 
 
 def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PairSampler:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import partial
 
 from ssfw import sdk
-from ssfw_plugins.citations import ANDERSON_2012
-from ssfw_plugins.couplings._two_runs import two_runs
-from ssfw_plugins.simulators._size import suits_lanes
+from ssfw_plugins._lib.citations import ANDERSON_2012
+from ssfw_plugins._lib.steppers.size import suits_lanes
+from ssfw_plugins._lib.two_runs import two_runs
 
 
 @sdk.hookimpl

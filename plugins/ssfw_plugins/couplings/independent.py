@@ -5,8 +5,8 @@ from __future__ import annotations
 from functools import partial
 
 from ssfw import sdk
-from ssfw_plugins.citations import ANDERSON_2012
-from ssfw_plugins.couplings._two_runs import ANY_SIMULATOR, two_runs
+from ssfw_plugins._lib.citations import ANDERSON_2012
+from ssfw_plugins._lib.two_runs import ANY_SIMULATOR, two_runs
 
 
 @sdk.hookimpl

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from ssfw import sdk
-from ssfw_plugins.citations import ANDERSON_HIGHAM_2012
-from ssfw_plugins.simulators.leaping import TOLERANCE, USUAL_TOLERANCE, Level, declines
+from ssfw_plugins._lib.citations import ANDERSON_HIGHAM_2012
+from ssfw_plugins._lib.leaping import TOLERANCE, USUAL_TOLERANCE, Level, declines
 
 
 def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PairSampler:
-    from ssfw_plugins.simulators.leaping.sampler import Sampler
+    from ssfw_plugins._lib.leaping.sampler import Sampler
 
     sampler, tolerance = Sampler(request), options["tolerance"] or USUAL_TOLERANCE
     return lambda one, other, batch: sampler(
@@ -30,5 +30,6 @@ def ssfw_coupling() -> sdk.Coupling:
         resumes=True,
         suits=lambda question: False,  # it takes ten seconds to compile, so `-m all` leaves it out
         declines=declines,
+        estimate_bias=sdk.lazy("ssfw_plugins._lib.leaping.bias", "estimate_bias"),
         build=build,
     )

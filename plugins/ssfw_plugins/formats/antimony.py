@@ -8,8 +8,7 @@ from pathlib import Path
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.formats import sbml
-from ssfw_plugins.formats._scale import SCALE
+from ssfw_plugins._lib.scale import SCALE
 
 _lock = threading.Lock()  # the package keeps its models in one global place
 _QUOTED_OR_COMMENT = r'```.*?```|"[^"]*"|/\*.*?\*/|(?://|#)[^\n]*'
@@ -34,7 +33,11 @@ def read(content: bytes, path: Path, scale: float | None = None) -> ssfw.Model:
         if antimony.loadAntimonyString(text) < 0:
             raise ssfw.InputError(" ".join(antimony.getLastError().split()))
         translated = antimony.getSBMLString(antimony.getMainModuleName())
-    return sbml.read(translated.encode(), path, scale)
+    sbml = sdk.plugin("format", "sbml")
+    assert isinstance(sbml, sdk.Format)
+    model = sbml.read(translated.encode(), path, scale=scale)
+    assert isinstance(model, ssfw.Model)
+    return model
 
 
 @sdk.hookimpl

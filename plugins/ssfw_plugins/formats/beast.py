@@ -10,7 +10,7 @@ from ssfw import sdk
 
 
 def read(content: bytes, path: Path) -> sdk.Table:
-    from ssfw_plugins.formats.csv.body import read_text
+    from ssfw_plugins._lib.tables.body import read_text
 
     table = read_text(sdk.decode(content))
     return replace(table, labels=table.labels | {"Sample", "state"})

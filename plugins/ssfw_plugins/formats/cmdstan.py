@@ -13,7 +13,7 @@ _SUMMARY = r"name,Mean,MCSE,"
 
 
 def read(content: bytes, path: Path) -> sdk.Table:
-    from ssfw_plugins.formats.csv.body import read_text
+    from ssfw_plugins._lib.tables.body import read_text
 
     text = sdk.decode(content)
     if re.match(_SUMMARY, text):

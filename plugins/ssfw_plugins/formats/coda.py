@@ -7,7 +7,7 @@ from pathlib import Path
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.formats import csv
+from ssfw_plugins._lib.tables import text_of
 
 _ENTRY = r"([^\d\s#]\S*)[ \t]+(\d{1,12})[ \t]+(\d{1,12})"
 
@@ -51,7 +51,9 @@ def _index(text: str) -> dict[str, tuple[int, int]]:
 def _chain(entries: dict[str, tuple[int, int]], content: bytes) -> sdk.Array:
     import numpy as np
 
-    table = csv.read(content, Path())
+    from ssfw_plugins._lib.tables.body import read_text
+
+    table = read_text(text_of(content))
     values = table.column(table.names[-1])[0]
     if not entries or not all(0 < first <= last <= values.size for first, last in entries.values()):
         raise ssfw.InputError(f"it has {values.size:,} rows, which do not fit its index")
@@ -61,10 +63,12 @@ def _chain(entries: dict[str, tuple[int, int]], content: bytes) -> sdk.Array:
 
 
 def read(content: bytes, path: Path) -> sdk.Table:
+    from ssfw_plugins._lib.tables.body import read_text
+
     is_index = path.suffix == ".ind" or "index" in path.name.lower()
     partners = _partners(path, is_index=is_index)
     if not partners:
-        table = csv.read(content, path)
+        table = read_text(text_of(content))
         counter = table.chains[0][:, 0]
         if is_index or (
             len(table.names) == 2

@@ -11,7 +11,7 @@ from typing import Any
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.formats._scale import SCALE, note_tiny_amounts, suggesting_scale
+from ssfw_plugins._lib.scale import SCALE, note_tiny_amounts, suggesting_scale
 
 _BLOCKS = ("parameters", "species", "reactions", "groups", "functions")
 _IGNORED = ("molecule types", "observables", "reaction rules", "reactions_text", "compartments")

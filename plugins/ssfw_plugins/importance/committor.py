@@ -2,16 +2,35 @@
 
 from __future__ import annotations
 
+import ssfw
 from ssfw import sdk
-from ssfw_plugins.citations import AMREIN_2011
-from ssfw_plugins.importance._path_record import MAX_STATES
+from ssfw_plugins._lib.citations import AMREIN_2011
+from ssfw_plugins._lib.importance.path_record import MAX_STATES
 
 
-def build(question: sdk.Question, options: sdk.Options) -> sdk.TabledFunction:
-    from ssfw_plugins.importance._backward_equation import committor
+def build(question: sdk.Entrance, options: sdk.Options) -> sdk.TabledFunction:
+    from ssfw_plugins._lib.importance.backward_equation import committor
 
-    assert isinstance(question, sdk.Entrance)
     return committor(question, options["max_states"])
+
+
+def _is_queue_like(model: ssfw.Model) -> bool:
+    """Whether each rate is constant wherever it is not 0."""
+    if not isinstance(model, ssfw.ReactionModel):
+        return True
+    counts = model.symbols(model.variables)
+    factors = (f for channel in model.channels for f in channel.law.as_ordered_factors())
+    return all(sdk.is_condition(factor) or not factor.has(*counts) for factor in factors)
+
+
+def suits(question: sdk.Question) -> bool:
+    """Whether the one most likely path, which is cheaper, would misjudge the sum over all paths.
+
+    It does where rates follow the counts, and where several counts can share in the event.
+    """
+    assert isinstance(question, sdk.Entrance)
+    counts = question.reach.free_symbols & {*question.model.symbols(question.model.variables)}
+    return not _is_queue_like(question.model) or (len(counts) > 1 and question.edition > 1)
 
 
 @sdk.hookimpl
@@ -22,6 +41,7 @@ def ssfw_importance() -> sdk.Importance:
         citation=f"{AMREIN_2011}, equation 2.7",
         options=(MAX_STATES,),
         models=("reactions", "queues"),
-        priority=15,
+        priority=35,
+        suits=suits,
         build=build,
     )

@@ -2,76 +2,12 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-
-import ssfw
 from ssfw import sdk
-
-_ORDERINGS = ("less", "less_equal")
-Clause = Callable[["sdk.Expr", bool], "sdk.Expr"]
+from ssfw_plugins._lib.importance.distance import nearness, with_room
 
 
-def nearness(
-    condition: sdk.Expr, clause: Clause = lambda gap, _: gap, *, wanted: bool = True
-) -> sdk.Expr:
-    """At most 0, and 0 where the condition has the `wanted` truth.
-
-    `clause` may adjust that of each comparison. It is told whether the comparison is strict.
-    """
-    name, parts = type(condition).__name__, condition.args
-    if name in ("equal", "not_equal") and parts[1] == 0 and sdk.is_condition(parts[0]):
-        return nearness(parts[0], clause, wanted=wanted == (name == "not_equal"))
-    if name in ("Mul", "maximum") and sdk.is_condition(condition):
-        each = [nearness(part, clause, wanted=wanted) for part in parts]
-        return sdk.apply("+" if (name == "Mul") == wanted else "max", *each)
-    if name in _ORDERINGS:
-        gap = (parts[1] - parts[0]) * (1 if wanted else -1)
-        return sdk.apply("min", 0, clause(gap, wanted == (name == "less")))
-    if name == ("equal" if wanted else "not_equal"):
-        return clause(-sdk.apply("abs", parts[1] - parts[0]), False)
-    return -sdk.apply("==" if wanted else "!=", condition, 0)
-
-
-def _with_room(model: ssfw.Model, gap: sdk.Expr) -> sdk.Expr:
-    """A loss or a wait shows nothing of its coming, but a station must first fill up."""
-    names, room = {symbol.name for symbol in gap.free_symbols}, sdk.number(0)
-    for name, station in model.stations.items() if isinstance(model, ssfw.QueueModel) else ():
-        if f"{name}.lost" in names and station.capacity is not None:
-            room += station.capacity - model.symbol(name)
-        elif f"{name}.wait" in names:
-            idle = sdk.apply("max", 0, station.servers - model.symbol(name))
-            (mean,) = model.evaluate([station.service.mean / station.servers])
-            room += idle * sdk.number(mean if mean < math.inf else 1)
-    return gap if room == 0 else gap - sdk.apply("where", sdk.apply("<", gap, 0), room, 0)
-
-
-def without_units(question: sdk.Entrance) -> sdk.Expr:
-    """As `nearness`, with each of several clauses measured by its own distance from the start."""
-    model, gaps = question.model, []
-    start = {model.symbol(name): value.arguments[0] for name, value in model.initial.items()}
-
-    def whole(gap: sdk.Expr, strict: bool) -> sdk.Expr:
-        """X > 29 is X >= 30 for a count."""
-        counts = all(model.is_count(each.name) for each in gap.free_symbols & start.keys())
-        steps = [abs(gap.diff(each)) for each in gap.free_symbols & start.keys()]
-        gap = gap - 1 if strict and counts and all(each == 1 for each in steps) else gap
-        gaps.append(_with_room(model, gap))
-        return gaps[-1]
-
-    def scaled(gap: sdk.Expr, strict: bool) -> sdk.Expr:
-        (distance,) = model.evaluate(
-            [sdk.apply("abs", (gap := whole(gap, strict)).xreplace(start))]
-        )
-        return gap / sdk.number(distance) if 0 < distance < math.inf else gap
-
-    plain = nearness(question.reach, whole)
-    return nearness(question.reach, scaled) if len(gaps) > 1 else plain
-
-
-def build(question: sdk.Question, options: sdk.Options) -> sdk.Expr:
-    assert isinstance(question, sdk.Entrance)
-    return nearness(question.reach, lambda gap, _: _with_room(question.model, gap))
+def build(question: sdk.Entrance, options: sdk.Options) -> sdk.Expr:
+    return nearness(question.reach, lambda gap, _: with_room(question.model, gap))
 
 
 @sdk.hookimpl
@@ -79,6 +15,8 @@ def ssfw_importance() -> sdk.Importance:
     return sdk.Importance(
         name="distance",
         summary="How far the --reach condition is from holding; for any model",
-        priority=10,
+        priority=-10,
+        # Later editions fall back on the same distance, with its clauses scaled alike.
+        suits=lambda question: question.edition == 1,
         build=build,
     )

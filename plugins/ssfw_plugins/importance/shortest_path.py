@@ -1,7 +1,7 @@
 """The log probability of the most likely path to the event."""
 
 from ssfw import sdk
-from ssfw_plugins.importance._path_record import most_likely_path
+from ssfw_plugins._lib.importance.path_record import most_likely_path
 
 
 @sdk.hookimpl

@@ -1,7 +1,7 @@
 """As shortest-path, times the chance of getting there in the time left."""
 
 from ssfw import sdk
-from ssfw_plugins.importance._path_record import most_likely_path
+from ssfw_plugins._lib.importance.path_record import most_likely_path
 
 
 @sdk.hookimpl

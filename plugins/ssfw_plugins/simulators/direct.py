@@ -6,8 +6,8 @@ from pathlib import Path
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.citations import WANG_2015
-from ssfw_plugins.simulators._size import LANE_WIDTH, lanes_decline, suits_lanes
+from ssfw_plugins._lib.citations import WANG_2015
+from ssfw_plugins._lib.steppers.size import LANE_WIDTH, lanes_decline, suits_lanes
 
 
 def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
@@ -16,8 +16,8 @@ def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
 
 
 def stepper(model: ssfw.Model, options: sdk.Options, timed: bool) -> sdk.Stepper:
-    from ssfw_plugins.simulators._direct_step import direct_stepper
-    from ssfw_plugins.simulators.thinning.formulas import thinning_stepper
+    from ssfw_plugins._lib.steppers.direct_step import direct_stepper
+    from ssfw_plugins._lib.thinning.formulas import thinning_stepper
 
     assert isinstance(model, ssfw.ReactionModel)
     if model.events:  # lanes leave them to NumPy, but a stepper must follow them itself
@@ -40,5 +40,6 @@ def ssfw_simulator() -> sdk.Simulator:
         resumes=True,
         suits=suits_lanes,
         stepper=stepper,
+        direct_method=True,
         build=build,
     )

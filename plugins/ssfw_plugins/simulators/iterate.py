@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.simulators._stepped import stepped
+from ssfw_plugins._lib.steppers.stepped import stepped
 
 
 def stepper(model: ssfw.RecursionModel, options: sdk.Options) -> sdk.Stepper:
     import sympy
 
-    from ssfw_plugins.simulators._formula import formula_stepper
+    from ssfw_plugins._lib.steppers.formula import formula_stepper
 
     code, lines = sdk.StepCode(model), []
     for index, (name, distribution) in enumerate(model.draws.items()):

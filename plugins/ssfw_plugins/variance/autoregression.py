@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from ssfw import sdk
-from ssfw_plugins.variance._summaries import from_series
+from ssfw_plugins._lib.variance.summaries import from_series
 
 
 @sdk.hookimpl
 def ssfw_variance() -> sdk.Variance:
     return from_series(
-        "_autoregression.autoregression",
+        "autoregression.autoregression",
         name="autoregression",
         summary="Fits an autoregression; for any series, also one that oscillates",
         citation="Berk 1974, Consistent autoregressive spectral estimates",

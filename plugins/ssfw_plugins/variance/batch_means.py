@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from ssfw import sdk
-from ssfw_plugins.citations import BLOMERUS_2021
-from ssfw_plugins.variance._summaries import BATCH_SIZE, from_series
+from ssfw_plugins._lib.citations import BLOMERUS_2021
+from ssfw_plugins._lib.variance.summaries import BATCH_SIZE, from_series
 
 
 @sdk.hookimpl
 def ssfw_variance() -> sdk.Variance:
     return from_series(
-        "_batches.batch_means",
+        "batches.batch_means",
         online=True,
         name="batch-means",
         summary="The variance of the means of batches; online",

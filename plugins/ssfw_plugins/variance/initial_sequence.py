@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from ssfw import sdk
-from ssfw_plugins.variance._summaries import from_series
+from ssfw_plugins._lib.variance.summaries import from_series
 
 
 @sdk.hookimpl
 def ssfw_variance() -> sdk.Variance:
     return from_series(
-        "_spectral.initial_sequence",
+        "spectral.initial_sequence",
         name="initial-sequence",
         summary="Sums autocovariances while their pairs are positive; needs no tuning",
         citation="Geyer 1992, Practical Markov chain Monte Carlo",

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from ssfw import sdk
-from ssfw_plugins.variance._summaries import BATCH_SIZE, from_series
+from ssfw_plugins._lib.variance.summaries import BATCH_SIZE, from_series
 
 
 @sdk.hookimpl
 def ssfw_variance() -> sdk.Variance:
     return from_series(
-        "_batches.lugsail",
+        "batches.lugsail",
         online=True,
         name="lugsail",
         summary="Batch means that err on the high side; online",

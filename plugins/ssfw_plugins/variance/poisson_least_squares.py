@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from ssfw import sdk
-from ssfw_plugins.variance._summaries import from_class
+from ssfw_plugins._lib.variance.summaries import from_class
 
 
 @sdk.hookimpl
 def ssfw_variance() -> sdk.Variance:
     return from_class(
-        "_least_squares.LeastSquares",
+        "least_squares.LeastSquares",
         name="poisson-least-squares",
         summary="Solves the Poisson equation on a basis; online, for a Markov state",
         options=(

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from ssfw import sdk
-from ssfw_plugins.citations import BLOMERUS_2021
-from ssfw_plugins.variance._summaries import MESH, from_class
+from ssfw_plugins._lib.citations import BLOMERUS_2021
+from ssfw_plugins._lib.variance.summaries import MESH, from_class
 
 
 @sdk.hookimpl
 def ssfw_variance() -> sdk.Variance:
     return from_class(
-        "_on_mesh.Online",
+        "on_mesh.Online",
         name="poisson-online",
         summary="Learns the Poisson solution on a mesh; online, for a Markov state",
         citation=f"{BLOMERUS_2021}, section 5.3, corrected",

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.citations import BLOMERUS_2021
-from ssfw_plugins.variance._summaries import WINDOW, from_class
+from ssfw_plugins._lib.citations import BLOMERUS_2021
+from ssfw_plugins._lib.variance.summaries import WINDOW, from_class
 
 
 def _declines(question: sdk.Question, options: sdk.Options) -> str | None:
@@ -23,7 +23,7 @@ def _declines(question: sdk.Question, options: sdk.Options) -> str | None:
 @sdk.hookimpl
 def ssfw_variance() -> sdk.Variance:
     return from_class(
-        "_replicas.Replicas",
+        "replicas.Replicas",
         name="poisson-replicas",
         summary="The Poisson solution from fresh paths; needs a model",
         citation=f"{BLOMERUS_2021}, equation 5.3",

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from ssfw import sdk
-from ssfw_plugins.citations import BLOMERUS_2021
-from ssfw_plugins.variance._summaries import BATCH_SIZE, from_series
+from ssfw_plugins._lib.citations import BLOMERUS_2021
+from ssfw_plugins._lib.variance.summaries import BATCH_SIZE, from_series
 
 
 @sdk.hookimpl
 def ssfw_variance() -> sdk.Variance:
     return from_series(
-        "_batches.spaced",
+        "batches.spaced",
         online=True,
         name="spaced-batch-means",
         summary="Batch means with gaps between the batches; online",

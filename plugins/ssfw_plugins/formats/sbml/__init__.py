@@ -6,7 +6,7 @@ from pathlib import Path
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.formats._scale import SCALE, suggesting_scale
+from ssfw_plugins._lib.scale import SCALE, suggesting_scale
 
 
 def read(content: bytes, path: Path, scale: float | None = None) -> ssfw.Model:

@@ -8,7 +8,7 @@ from typing import Any
 import ssfw
 from ssfw import sdk
 from ssfw.sdk import Expr
-from ssfw_plugins.formats._scale import note_tiny_amounts
+from ssfw_plugins._lib.scale import note_tiny_amounts
 from ssfw_plugins.formats.sbml.annotations import annotation_notes
 from ssfw_plugins.formats.sbml.names import use_display_names
 from ssfw_plugins.formats.sbml.reversible import split_law, split_note

@@ -10,7 +10,7 @@ import libsbml
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.formats._scale import REMEDY
+from ssfw_plugins._lib.scale import REMEDY
 
 _AVOGADRO = 6.02214076e23
 _MOLECULES = {"item": 1.0, "dimensionless": 1.0, "mole": _AVOGADRO, "avogadro": _AVOGADRO}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.simulators._stepped import stepped
+from ssfw_plugins._lib.steppers.stepped import stepped
 
 
 def stepper(model: ssfw.QueueModel, options: sdk.Options) -> sdk.Stepper:

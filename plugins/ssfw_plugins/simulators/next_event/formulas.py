@@ -9,7 +9,7 @@ from typing import Any
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.simulators._cases import cases
+from ssfw_plugins._lib.steppers.cases import cases
 from ssfw_plugins.simulators.next_event import kernel
 
 

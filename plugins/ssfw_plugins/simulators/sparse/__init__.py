@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.simulators._size import follows_timed_events, suits_tables
+from ssfw_plugins._lib.steppers.size import follows_timed_events, suits_tables
 
 
 def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
@@ -19,7 +19,7 @@ def declines(question: sdk.Question, options: sdk.Options) -> str | None:
 
 
 def scores(model: ssfw.Model, name: str) -> str | None:
-    from ssfw_plugins.kinetics import kinetics_of
+    from ssfw_plugins._lib.kinetics import kinetics_of
 
     assert isinstance(model, ssfw.ReactionModel)
     symbol = model.symbol(name)

@@ -7,10 +7,11 @@ import sympy
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.kinetics import kinetics_of
+from ssfw_plugins._lib.kinetics import kinetics_of
+from ssfw_plugins._lib.ragged import Lists, as_lists
 from ssfw_plugins.simulators.sparse.accumulators import Kind
-from ssfw_plugins.simulators.sparse.state import Lists, Wanted
-from ssfw_plugins.simulators.sparse.tables import MAX_FORMULAS, as_lists, tables_of
+from ssfw_plugins.simulators.sparse.state import Wanted
+from ssfw_plugins.simulators.sparse.tables import MAX_FORMULAS, tables_of
 
 
 class Readings:

@@ -10,7 +10,9 @@ import sympy
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.simulators._cases import by_index
+from ssfw_plugins._lib import costs
+from ssfw_plugins._lib.ragged import as_pair_lists
+from ssfw_plugins._lib.steppers.cases import by_index
 from ssfw_plugins.simulators.sparse.accumulators import Kind
 from ssfw_plugins.simulators.sparse.kernel import simulate_paths
 from ssfw_plugins.simulators.sparse.readings import Readings
@@ -23,9 +25,8 @@ from ssfw_plugins.simulators.sparse.state import (
     Terms,
     Totals,
 )
-from ssfw_plugins.simulators.sparse.tables import as_pair_lists, tables_of
+from ssfw_plugins.simulators.sparse.tables import tables_of
 
-_EVENT_WORK, _RECORD_WORK = 1e-7, 1e-8
 _EMPTY = np.zeros(0, np.int32)
 _NO_PAIRS = Pairs(0, _EMPTY, _EMPTY, _EMPTY, as_pair_lists([]))
 
@@ -97,8 +98,8 @@ class Sampler:
         self._kernel(run)
 
         batch.tally.reached = run.halted_at if run.halted else times[-1]
-        batch.tally.work += _RECORD_WORK * records.size
-        batch.report(run.events, _EVENT_WORK)
+        batch.tally.work += costs.SPARSE_OUTPUT * records.size
+        batch.report(run.events, costs.SPARSE_EVENT)
         if run.invalid:
             counts = np.asarray(run.path.x)[:-1].tolist()
             raise sdk.propensity_error(model, [(parameters, counts)], run.halted_at)

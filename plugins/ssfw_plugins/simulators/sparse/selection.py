@@ -3,7 +3,8 @@
 # mypy: disable-error-code="empty-body"
 
 from ssfw.kernel import Floats, generated, inlined, int64, per_model, uniform
-from ssfw_plugins.simulators.sparse.state import Groups, Network, PairLists, Path
+from ssfw_plugins._lib.ragged import PairLists
+from ssfw_plugins.simulators.sparse.state import Groups, Network, Path
 
 HAS_FORMULAS: bool = per_model()
 RADIX = 16

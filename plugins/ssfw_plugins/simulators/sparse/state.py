@@ -4,23 +4,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from ssfw.kernel import FloatCube, FloatMatrix, Floats, IntMatrix, Ints, ShortInts, Words
-
-
-@dataclass
-class Lists:
-    """List i is the items from `starts[i]` to `starts[i + 1] - 1`."""
-
-    starts: ShortInts
-    items: ShortInts
-
-
-@dataclass
-class PairLists:
-    """As `Lists`, with a value beside each item."""
-
-    starts: ShortInts
-    items: ShortInts
-    values: ShortInts
+from ssfw_plugins._lib.ragged import Lists, PairLists
 
 
 @dataclass

@@ -9,20 +9,19 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence, Sized
 from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.kinetics import kinetics_of
+from ssfw_plugins._lib.kinetics import kinetics_of
+from ssfw_plugins._lib.ragged import Lists, as_columns, as_lists, as_pair_lists
 from ssfw_plugins.simulators.sparse.selection import RADIX
-from ssfw_plugins.simulators.sparse.state import Groups, Lists, Network, PairLists, Pairs
+from ssfw_plugins.simulators.sparse.state import Groups, Network, Pairs
 
 MAX_FORMULAS = 1000
 _MAX_DEPTH = 3
@@ -87,7 +86,7 @@ class Tables:
         of_partner: list[list[tuple[int, int]]] = [[] for _ in range(self._one + 1)]
         for (owner, partner), pair in numbers.items():
             of_partner[partner].append((pair, owner))
-        groups, partners, pairs = _columns([rows[k] for k in range(len(rows))], 3)
+        groups, partners, pairs = as_columns([rows[k] for k in range(len(rows))], 3)
         return Pairs(len(numbers), groups, partners, pairs, as_pair_lists(of_partner))
 
     def inputs(self, formula: sdk.Expr) -> list[int]:
@@ -141,20 +140,3 @@ class Tables:
             tree_entries=as_pair_lists(entries),
             leaf_reactions=as_lists([leaves.get(node, ()) for node in range(nodes)]),
         )
-
-
-def as_lists(lists: Sequence[Sequence[int]]) -> Lists:
-    return Lists(_starts(lists), np.array([item for each in lists for item in each], np.int32))
-
-
-def as_pair_lists(lists: Sequence[Sequence[tuple[int, int]]]) -> PairLists:
-    items, values = _columns([pair for each in lists for pair in each], 2)
-    return PairLists(_starts(lists), items, values)
-
-
-def _starts(lists: Sequence[Sized]) -> NDArray[np.int32]:
-    return np.cumsum([0, *map(len, lists)], dtype=np.int32)
-
-
-def _columns(rows: Sequence[tuple[int, ...]], width: int) -> NDArray[np.int32]:
-    return np.array(rows, np.int32).reshape(-1, width).T.copy()

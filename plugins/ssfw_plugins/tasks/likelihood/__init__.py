@@ -1,7 +1,7 @@
 """How probable some observations are, at the model's own values."""
 
 from ssfw import sdk
-from ssfw_plugins.tasks import observed
+from ssfw_plugins._lib import observations as observed
 
 
 @sdk.hookimpl

@@ -8,7 +8,7 @@ from typing import Any
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.tasks.observed.question import check_sweep, read_inference
+from ssfw_plugins._lib.observations.question import check_sweep, read_inference
 
 
 def run(call: sdk.Call) -> ssfw.Result:

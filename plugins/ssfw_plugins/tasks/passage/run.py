@@ -7,8 +7,8 @@ from typing import Any
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.estimators._passage import infinite, with_rate
-from ssfw_plugins.tasks.reaching import (
+from ssfw_plugins._lib.rare.passage_rows import infinite, with_rate
+from ssfw_plugins._lib.rare.reaching import (
     holds_at_start,
     is_out_of_reach,
     read_endless,

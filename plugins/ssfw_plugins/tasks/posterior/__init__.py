@@ -1,7 +1,7 @@
 """Which parameters explain some observations."""
 
 from ssfw import sdk
-from ssfw_plugins.tasks import observed
+from ssfw_plugins._lib import observations as observed
 
 
 @sdk.hookimpl

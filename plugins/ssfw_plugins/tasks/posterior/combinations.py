@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ssfw import sdk
-from ssfw_plugins.estimators.inference.particles.priors import Prior
+from ssfw_plugins._lib.mcmc.priors import Prior
 
 _MOST_PARAMETERS, _MOST_PARTS = 16, 4
 _TIGHT, _VERY_TIGHT = 0.1, 0.02  # the least eigenvalue of the parts' correlations

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ssfw import sdk
-from ssfw_plugins.estimators.inference.particles.filter import Schedule
+from ssfw_plugins._lib.particle_filter.filter import Schedule
 from ssfw_plugins.tasks.posterior.paths import PathDrawer, Paths
 
 Residuals = list[Paths | None]

@@ -12,15 +12,14 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.estimators.inference.data import data_scale
-from ssfw_plugins.estimators.inference.particles.filter import Filter, Schedule
-from ssfw_plugins.estimators.inference.particles.tuning import Tuner
+from ssfw_plugins._lib import costs, streams
+from ssfw_plugins._lib.observations.kernel_data import data_scale
+from ssfw_plugins._lib.particle_filter.filter import Filter, Schedule
+from ssfw_plugins._lib.particle_filter.tuning import Tuner
 
-_STREAM = 2**31 - 2
 _VARIANCE, _DEGENERATE = 0.5, 8.0  # of the log likelihood
 _BLURS = (0, 1 / 30, 1 / 10, 1 / 3)  # over the data's deviation
 _AFFORDABLE = 2e-4  # the work of a particle that need not leap
-_CALL = 3e-4  # the work of a run beside its particles'
 _FEWEST, _FREE_PATHS = 20, 256
 _MOST_FAILURES = 0.025  # past this share, the paths that ended are not typical
 
@@ -52,7 +51,7 @@ class PathDrawer:
         self, question: sdk.Inference, draws: Mapping[str, sdk.Array], seed: int, work: float
     ) -> None:
         self.question, self._draws, self._seed, self._work = question, draws, seed, work
-        self._batch = sdk.Batch(seed, 0, 1, stream=(_STREAM,))
+        self._batch = sdk.Batch(seed, 0, 1, stream=(streams.POSTERIOR_PATHS,))
         self._tuning = 0.0  # the work that it has taken
         self.rng = self._batch.generator()
         self._filter = Filter(question, sdk.resolve("simulator", None, question))
@@ -101,7 +100,7 @@ class PathDrawer:
                     part, self._batch, int(key) + again, unknowns, setting,
                     schedule=schedule, blur=self.blur**2, paths=True,
                 )  # fmt: skip
-                work -= run.work + _CALL
+                work -= run.work + costs.FILTER_RUN
                 if run.vanished_at < 0:
                     found.append((unknowns, run.path))
                 if run.vanished_at < 0 or run.vanished_at > schedule.last_seen >= 0:

@@ -10,7 +10,7 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.estimators.inference.particles.filter import Schedule
+from ssfw_plugins._lib.particle_filter.filter import Schedule
 from ssfw_plugins.tasks.posterior.fit import Residuals, fit_warnings
 from ssfw_plugins.tasks.posterior.paths import PathDrawer, Paths
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ssfw import sdk
-from ssfw_plugins.tasks.toys import network
+from ssfw_plugins._lib.check_models import network
 
 
 def problems() -> Iterator[sdk.Problem]:

@@ -7,8 +7,8 @@ from typing import Any
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.tasks.observed import READING
-from ssfw_plugins.tasks.observed.question import check_sweep, read_inference
+from ssfw_plugins._lib.observations import READING
+from ssfw_plugins._lib.observations.question import check_sweep, read_inference
 from ssfw_plugins.tasks.posterior.draws import check_draws_path, save_draws
 from ssfw_plugins.tasks.posterior.prediction import with_predictions
 from ssfw_plugins.tasks.posterior.shape import with_shape

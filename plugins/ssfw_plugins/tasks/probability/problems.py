@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from ssfw import sdk
-from ssfw_plugins.tasks.toys import network
+from ssfw_plugins._lib.check_models import network
 
 
 def problems() -> Iterator[sdk.Problem]:

@@ -8,14 +8,14 @@ from typing import Any
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.tasks.reaching import (
+from ssfw_plugins._lib.horizons import one_at_a_time
+from ssfw_plugins._lib.rare.reaching import (
     holds_at_start,
     is_out_of_reach,
     read_endless,
     read_entrance,
     with_default_budget,
 )
-from ssfw_plugins.tasks.times import one_at_a_time
 
 
 def run(call: sdk.Call) -> ssfw.Result:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from ssfw import sdk
-from ssfw_plugins.tasks.toys import autoregression, births_and_deaths, network
+from ssfw_plugins._lib.check_models import autoregression, births_and_deaths, network
 
 
 def problems() -> Iterator[sdk.Problem]:

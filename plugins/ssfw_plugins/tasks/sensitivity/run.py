@@ -9,7 +9,7 @@ from typing import Any
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.tasks.step_bias import with_step_bias
+from ssfw_plugins._lib.bias import with_path_bias
 
 
 def run(call: sdk.Call) -> ssfw.Result:
@@ -42,7 +42,25 @@ def read_parameters(model: ssfw.Model, wrt: Any) -> tuple[str, ...]:
 def answer(
     method: sdk.Method, question: sdk.Question, context: sdk.Context
 ) -> Iterable[ssfw.Row | ssfw.Skip]:
-    return with_step_bias(lambda: _derivatives(method, question, context), question, context)
+    """The method's rows, with its simulator's bias where the model has no exact simulator."""
+    available = sdk.applicable("simulator", question)
+    own = [part for part in method.parts() if part.record.kind == "simulator"]
+    simulators = available if method.record.delegates else own
+    if not simulators or not all(each.record.biased for each in available):
+        return _derivatives(method, question, context)
+
+    def derivatives(tuned: sdk.Method) -> Iterable[ssfw.Row | ssfw.Skip]:
+        context.options = _with_part(method, simulators[0], tuned).options
+        return _derivatives(method, question, context)
+
+    return with_path_bias(simulators[0], question, context, derivatives)
+
+
+def _with_part(method: sdk.Method, old: sdk.Method, new: sdk.Method) -> sdk.Method:
+    inner = {
+        k: _with_part(v, old, new) for k, v in method.options.items() if isinstance(v, sdk.Method)
+    }
+    return new if method is old else replace(method, options={**method.options, **inner})
 
 
 def _derivatives(

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.tasks.toys import autoregression, births_and_deaths, network, two_states
+from ssfw_plugins._lib.check_models import autoregression, births_and_deaths, network, two_states
 
 
 def problems() -> Iterator[sdk.Problem]:

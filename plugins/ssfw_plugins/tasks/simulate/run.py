@@ -10,11 +10,12 @@ from functools import partial
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins._lib.bias import with_path_bias
 from ssfw_plugins.tasks.simulate.events import default_simulator, event_file, stepwise
+from ssfw_plugins.tasks.simulate.long_paths import approximations, instead_of_exact
 from ssfw_plugins.tasks.simulate.paths import Keep, KeptPaths, path_file, sample_paths, write_data
 from ssfw_plugins.tasks.simulate.question import read_question
 from ssfw_plugins.tasks.simulate.rows import path_rows
-from ssfw_plugins.tasks.step_bias import with_step_bias
 
 
 def run(call: sdk.Call) -> ssfw.Result:
@@ -25,7 +26,7 @@ def run(call: sdk.Call) -> ssfw.Result:
         # The default's probe can miss a rare path that is very long.
         given = any(call[name] for name in ("method", "max_events", "events", "checkpoint"))
         leaped = any(each.record.biased for methods in plan.methods for each in methods)
-        if given or leaped or plan.question.model.kind != "reactions":
+        if given or leaped or not approximations(plan.question):
             raise
         return _run(call, _plan(call), overran=True)
 
@@ -63,37 +64,20 @@ def _run(call: sdk.Call, plan: sdk.Plan, *, overran: bool) -> ssfw.Result:
                 kept.add if paths is True else files.enter_context(path_file(paths, question))
             )
         result = plan.run(
-            answer, instead=partial(_instead, solve=not (keeps or data), overran=overran)
+            answer, instead=partial(instead_of_exact, solve=not (keeps or data), overran=overran)
         )
     simulator = next((each for each in plan.methods[0] if each.record.kind == "simulator"), None)
     drew = simulator and any(row.method == simulator.label for row in result)
     if simulator and drew and not others and question.mode == "point":
-        if "tolerance" in simulator.options:  # the same paths again
-            own = next(row for row in result if row.method == simulator.label)
-            simulator = _with_tolerance(simulator, own.options["tolerance"])
+        own = next(row for row in result if row.method == simulator.label)
+        if simulator.record.biased:  # its options as the run tuned them give the same paths again
+            tuned = {k: own.options[k] for k, v in simulator.options.items() if v is None}
+            simulator = replace(simulator, options={**simulator.options, **tuned})
         if data is not None:
             write_data(data, stepped or simulator, question, noise, result.seed)
         trace = partial(sample_paths, stepped or simulator, question, result.seed)
         result = replace(result, paths=kept.array()).with_trace(trace)
     return result
-
-
-def _instead(
-    default: sdk.Method, question: sdk.Question, context: sdk.Context, *, solve: bool, overran: bool
-) -> tuple[sdk.Method, str] | None:
-    if question.model.kind != "reactions":
-        return None
-    from ssfw_plugins.simulators.leaping.need import instead_of_exact
-
-    if overran:
-        return sdk.resolve(
-            "simulator", "tau-leap", question
-        ), "an exact path passed the limit on events"
-    return instead_of_exact(default, question, context, solve=solve)
-
-
-def _with_tolerance(simulator: sdk.Method, tolerance: float | None) -> sdk.Method:
-    return replace(simulator, options={**simulator.options, "tolerance": tolerance})
 
 
 def _plan(call: sdk.Call) -> sdk.Plan:
@@ -125,16 +109,10 @@ def average_paths(
 ) -> Iterable[ssfw.Row | ssfw.Skip]:
     if simulator.record.kind == "estimator":
         return _estimated(simulator, question, context)
-    if simulator.record.name == "tau-leap" and context.budget.samples != 1:
-        from ssfw_plugins.simulators.leaping.bias import calibrate, with_leap_bias
-
-        bias = calibrate(question, context, simulator.options["tolerance"])
-        rows = path_rows(_with_tolerance(simulator, bias.tolerance), question, context, keep)
-        return with_leap_bias(rows, question, bias)
-    answer = partial(path_rows, simulator, question, context, keep)
-    if simulator.record.name == "euler" and context.budget.samples != 1:
-        return with_step_bias(answer, question, context)
-    return answer()
+    answer = partial(path_rows, question=question, context=context, keep=keep)
+    if context.budget.samples == 1:  # one path has no interval for a bias to stretch
+        return answer(simulator)
+    return with_path_bias(simulator, question, context, answer)
 
 
 def _estimated(

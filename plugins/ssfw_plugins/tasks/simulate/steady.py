@@ -12,10 +12,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ssfw import sdk
+from ssfw_plugins._lib import streams
 
 _LOOKS = 12
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_PICK_STREAM = 2**26
 _MAX_CHANGE = 5  # standard errors
 
 
@@ -31,7 +31,7 @@ class Looks:
     def draws(self, values: sdk.Array, batch: sdk.Batch) -> sdk.Draws:
         """From the quantities at `times`."""
         looks = values[:, self._places]  # as [quantity, horizon, look, path]
-        picks = (batch.substream(_PICK_STREAM).uniforms() * _LOOKS).astype(int)
+        picks = (batch.substream(streams.OBSERVATION_TIME).uniforms() * _LOOKS).astype(int)
         picked = looks[..., picks, np.arange(batch.count)]
         return sdk.Draws(looks.mean(axis=-2), {"looks": looks}, picked)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.tasks import replicates
+from ssfw_plugins._lib.tables import replicates
 
 COUNTERS = ("time", "t", "step", "index", "draw", "sample", "state", "iteration", "iter", "")
 _TIMES = ("time", "times", "t", "timestamp", "seconds", "minutes", "hours", "days", "date")

@@ -29,7 +29,7 @@ def solved_rows(
             assert solver.record.solve
             seconds = max(sdk.time_left(), _LEAST_SECONDS)
             rows = solver.record.solve(question, sdk.Context(solver, context.budget, seconds))
-            return {row.quantity: row for row in rows if not row.warnings}
+            return {r.quantity: r for r in rows if isinstance(r, ssfw.Row) and not r.warnings}
     return {}
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from ssfw import sdk
+from ssfw_plugins._lib.variance import SLOW_TO_FADE
 
 MIN_ESS = 100
 MAX_RHAT = 1.01
@@ -21,10 +22,6 @@ _NEIGHBOURS = 4
 _FEW, _ENOUGH_FOR_TAILS = 8, 500  # draws
 _FREQUENCIES, _LONG_MEMORY = 32, 0.235  # 2.3 standard errors of d
 _BEND = 1200  # the d that short memory shows there, times the squared effective size
-SLOW_TO_FADE = (
-    "the correlation fades too slowly for this length, so the error bar may be too narrow. "
-    "The series has long memory, or a slow part that needs a longer run"
-)
 
 
 def rhat(chains: Sequence[sdk.Array]) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ssfw import sdk
-from ssfw_plugins.tasks.toys import two_states
+from ssfw_plugins._lib.check_models import two_states
 
 _DRAWS = 20_000
 _BIAS = 0.1  # every estimate of an asymptotic variance has some

@@ -8,7 +8,7 @@ from typing import Any
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.tasks.times import one_at_a_time
+from ssfw_plugins._lib.horizons import one_at_a_time
 from ssfw_plugins.tasks.variance.question import read_series
 from ssfw_plugins.tasks.variance.recorded import Recorded, read_chains
 from ssfw_plugins.tasks.variance.series import answer

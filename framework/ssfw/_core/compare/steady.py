@@ -1,0 +1,95 @@
+"""Choose the burn-in and the horizon of a steady-state question, and judge given ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssfw._core.registry.methods import Method
+from ssfw._core.results.rows import Row
+from ssfw._core.sampling.budget import Budget
+from ssfw._core.sampling.context import Environment
+from ssfw._core.sampling.paths import Array
+from ssfw._core.sampling.question import Question, Relaxation
+
+_SPAN = 2  # the averaging time over the burn-in; near the least variance times cost
+
+
+@dataclass(frozen=True)
+class Settling:
+    """The relaxation time, when the means arrive, and why neither may be trusted."""
+
+    time: float
+    arrival: float = 0.0
+    warning: str | None = None
+    rate: float = math.inf
+    """Events for each unit of time, once it has settled."""
+    cut_short: bool = False
+
+
+Pilot = Callable[[Question, Method, Budget, Environment], tuple[Settling, float]]
+"""Finds how the process settles, and tells the seconds that it took."""
+
+
+def with_span(question: Question, settling: Settling, budget: Budget, gain: float) -> Question:
+    """The question with its span filled in, for a method with this `gain` in variance."""
+    memory = settling.time * (2 - math.log(_relative_precision(budget) / math.sqrt(gain)))
+    warnings = (settling.warning,) if settling.warning else ()
+    relaxation = Relaxation(settling.time, memory, settling.arrival, warnings, settling.cut_short)
+    burn_in = question.burn_in
+    if burn_in is None:
+        burn_in = min([_burn_in(relaxation), *(time / 2 for time in question.times)])
+    times = question.times or (_round(burn_in + _SPAN * max(burn_in, _burn_in(relaxation))),)
+    return replace(question, times=times, burn_in=burn_in, relaxation=relaxation)
+
+
+def _relative_precision(budget: Budget) -> float:
+    """About the smallest relative error that this budget could reach."""
+    by_samples = budget.sample_limit**-0.5 if budget.sample_limit else 0.0
+    return min(max(by_samples, (budget.rtol or budget.etol or 0.0) / 2) or 1e-3, 0.01)
+
+
+def _burn_in(relaxation: Relaxation) -> float:
+    return _round(relaxation.arrival + relaxation.memory)
+
+
+def _round(time: float) -> float:
+    return float(f"{time:.2g}")
+
+
+def _start_matters(row: Row, ages: Array) -> bool:
+    """`ages` are in relaxation times since the means came within half an sd of their limits."""
+    size, left_over = max(abs(row.estimate), 4 * row.stderr), np.exp(-ages)
+    if row.quantile:  # that of a count may have no standard error
+        return bool(left_over.mean() / 2 * math.sqrt(row.samples) > 1)
+    # The derivative of a transient exp(-t / tau) in a rate decays as (1 + t / tau) exp(-t / tau).
+    left_over *= (1 + ages) * size if row.wrt else row.details.get("sd", size) / 2
+    return bool(left_over.mean() > row.stderr > 0)
+
+
+def annotate(row: Row, question: Question, *, horizon_given: bool) -> Row:
+    """Record the span on a sampled row, and warn if it is too short for the row's error bar."""
+    relaxation, burn_in = question.relaxation, question.burn_in or 0.0
+    assert relaxation is not None
+    assert row.time is not None
+    warnings = relaxation.warnings
+    ages = (
+        np.maximum(np.linspace(burn_in, row.time, 1000) - relaxation.arrival, 0) / relaxation.time
+    )
+    if not warnings and _start_matters(row, ages):
+        needed = _burn_in(relaxation)
+        warnings = (
+            "the horizon or the burn-in is too short, and the start may bias the estimate by "
+            f"more than its error: the relaxation time is about {relaxation.time:.2g}, so use "
+            f"--burn-in {needed:g} --time {_round((1 + _SPAN) * needed):g} or more",
+        )
+    span = {"burn_in": burn_in, "horizon": row.time, "relaxation_time": relaxation.time}
+    return replace(
+        row,
+        time=row.time if horizon_given else None,
+        details={**row.details, **span},
+        warnings=row.warnings + warnings,
+    )

@@ -1,0 +1,68 @@
+"""The errors and warnings of a path, for every kind of kernel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container, Sequence
+
+import numpy as np
+import sympy
+
+from ssfw._core.errors import EventLimitError, PropensityError, quote
+from ssfw._core.model.base import Model
+from ssfw._core.model.emitter import vectorize
+from ssfw._core.model.symbolic import TIME
+from ssfw._core.sampling.batch import Batch
+from ssfw._core.sampling.paths import Parameters
+from ssfw._markov.models.reactions import ReactionModel
+
+
+def describe_state(
+    model: Model, state: Sequence[float], time: float, first: Container[str] = ()
+) -> str:
+    counts = zip(model.variables, state, strict=True)
+    shown = [f"{n} = {x:.15g}" for n, x in sorted(counts, key=lambda count: count[0] not in first)]
+    return f"at time {time:.6g} in the state {', '.join(shown[:12])}" + ", ..." * bool(shown[12:])
+
+
+def propensity_error(
+    model: ReactionModel, copies: Sequence[tuple[Parameters, Sequence[float]]], time: float
+) -> PropensityError:
+    """Name the worst propensity in any of these (parameters, state)."""
+    symbols = [TIME, *model.symbols([*model.parameters, *model.variables])]
+    laws = vectorize([channel.law for channel in model.channels], symbols)
+    available = vectorize([channel.available for channel in model.channels], symbols)
+    suspects = []
+    for parameters, state in copies:
+        point = (time, *(parameters[name] for name in model.parameters), *state)
+        for channel, law, can in zip(model.channels, laws(*point), available(*point), strict=True):
+            if can or law == math.inf:
+                # A law of -0.0 has a negative rate constant and a count of 0.
+                rank = (math.isfinite(law), not np.signbit(law), law == 0, -abs(law))
+                suspects.append((rank, state, channel, float(law)))
+    _, state, channel, law = min(suspects, key=lambda suspect: suspect[0])
+    what = f"the propensity {law:.6g}" if law else "a negative rate constant"
+    where = describe_state(model, state, time, {symbol.name for symbol in channel.law.free_symbols})
+    net = law < 0 and channel.formula.has(sympy.Add)
+    return PropensityError(
+        f"reaction {quote(channel.name)} has {what} {where}; "
+        "a propensity must be finite and not negative"
+        + net
+        * ". If its law is a net rate, write the reverse as a reaction of its own"
+    )
+
+
+def limit_error(batch: Batch, where: str) -> EventLimitError:
+    return EventLimitError(
+        f"a path passed the limit of {batch.max_events:,} events{where}. If that is due to fast "
+        "reactions or large counts, `simulate` and `sensitivity` can leap over events; "
+        "otherwise shorten --time or raise --max-events"
+    )
+
+
+def warn_blocked(model: ReactionModel, batch: Batch, channel: int, variable: int) -> None:
+    species = model.variables[variable]
+    batch.warn(
+        f"reaction {quote(model.channels[channel].name)} had a positive law without enough "
+        f"{species}, and did not fire there; if {species} is a constant supply, use --fix {species}"
+    )

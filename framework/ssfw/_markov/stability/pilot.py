@@ -1,0 +1,49 @@
+"""The pilot run that comes before any sampling of a steady state."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+from ssfw._core.compare.steady import Settling
+from ssfw._core.errors import RunError
+from ssfw._core.registry.methods import Method, applicable, resolve
+from ssfw._core.sampling.budget import Budget
+from ssfw._core.sampling.context import Context, Environment
+from ssfw._core.sampling.question import Question
+from ssfw._markov.stability.hidden_modes import find_relaxation
+from ssfw._markov.stability.relaxation import MAX_PATH_EVENTS
+
+_PILOT_SHARE = 0.3  # of --max-seconds
+
+
+def run_pilot(
+    question: Question, method: Method, budget: Budget, environment: Environment
+) -> tuple[Settling, float]:
+    """How the process settles, and the seconds that it took to find out.
+
+    Where exact paths run out of events or time first, approximate ones may still get there.
+    """
+    limits = replace(budget, max_events=min(budget.max_events, 4 * MAX_PATH_EVENTS))
+    spent = 0.0
+
+    def pilot(simulator: Method) -> Settling:
+        nonlocal spent
+        seconds = _PILOT_SHARE * ((budget.max_seconds or math.inf) - spent)
+        context = Context(simulator, limits, seconds, environment)
+        try:
+            return find_relaxation(question, simulator, context)
+        finally:
+            spent += context.seconds
+
+    own = method.record.kind == "simulator" and method.record.biased
+    first = method if own else resolve("simulator", None, question)
+    settling = pilot(first)
+    if settling.cut_short and not first.record.biased:
+        states = replace(question, mode="point", burn_in=None)  # a pilot keeps no integrals
+        for simulator in (each for each in applicable("simulator", states) if each.record.biased):
+            with suppress(RunError):
+                if not (found := pilot(simulator)).cut_short:
+                    return found, spent
+    return settling, spent

@@ -1,0 +1,123 @@
+"""Samples of a question's quantities at one tolerance, or of their change between two."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import ssfw
+from ssfw import sdk
+from ssfw_plugins._lib import streams
+from ssfw_plugins._lib.leaping import Level
+
+COARSEST = 0.2
+_CORES = 2  # nominal, so that no choice depends on the machine
+_SURVEY_PATHS = 64
+_GLIMPSE_PATHS, _GLIMPSE_EVENTS = 16, 2**22
+_LEAST_SAMPLES = 256
+
+
+class TrialOutOfTime(ssfw.RunError):
+    """A pilot of leaping paths did not end within its share of the time limit."""
+
+
+def capacity(budget: sdk.Budget) -> float:
+    """The work that the budget has time for."""
+    return _CORES * budget.seconds_for(1, 0.0)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """An average as [quantity, time], with the work for each of its samples."""
+
+    average: sdk.Average
+    work: float
+
+
+class Levels:
+    """A tolerance of 0 stands for exact paths."""
+
+    def __init__(self, question: sdk.Question, context: sdk.Context) -> None:
+        # Every default run asks whether to leap, and few should pay for loading the kernel.
+        from ssfw_plugins._lib.leaping.sampler import Sampler
+
+        self._question = replace(question, mode="point", burn_in=None)
+        self._context = context
+        self._sampler = Sampler(
+            sdk.PathRequest(question.model, question.times, [*question.observables.values()])
+        )
+
+    def plain(self, tolerance: float, stream: int) -> Callable[[sdk.Batch], sdk.Draws]:
+        sampler, question = self._sampler, self._question
+        level = Level(question.model.parameters, tolerance)
+
+        def draw(batch: sdk.Batch) -> sdk.Draws:
+            (values,), firings = sampler.counted([level], batch.substream(stream))
+            extras = {"square": values**2, "firings": np.full(batch.count, firings / batch.count)}
+            return sdk.Draws(question.require_finite(values), extras)
+
+        return draw
+
+    def change(self, coarse: float, fine: float, stream: int) -> Callable[[sdk.Batch], sdk.Draws]:
+        """The finer path's quantities, less the coarser one's."""
+        sampler, question = self._sampler, self._question
+        pair = [Level(question.model.parameters, tolerance) for tolerance in (coarse, fine)]
+
+        def draw(batch: sdk.Batch) -> sdk.Draws:
+            one, other = map(question.require_finite, sampler(pair, batch.substream(stream)))
+            extras = {"square": other**2 - one**2, "coarse": one}
+            return sdk.Draws(other - one, extras)
+
+        return draw
+
+    def trial(
+        self,
+        draw: Callable[[sdk.Batch], sdk.Draws | sdk.Array],
+        samples: int,
+        share: float,
+        keep: Callable[[sdk.Batch, sdk.Array], None] | None = None,
+    ) -> Trial:
+        """A pilot, within this `share` of the time left."""
+        context, before = self._context, self._context.work
+        job = sdk.Job(draw, samples=samples, keep=keep, saved=False, smallest_batch=1)
+        (average,) = context.average_each([job], share)
+        assert isinstance(average, sdk.Average)
+        if context.interrupted:
+            raise KeyboardInterrupt
+        if average.samples < 2:
+            raise TrialOutOfTime(
+                "too few leaping paths ended within the time limit; raise --max-seconds, or "
+                "shorten --time"
+            )
+        return Trial(average, max(context.work - before, 1e-9) / average.samples)
+
+    def survey(self, tolerance: float) -> Trial:
+        """A few paths. The extra `firings` is the number of events that an exact one has."""
+        return self.trial(self.plain(tolerance, streams.LEAPING_PILOT), _SURVEY_PATHS, 0.25)
+
+    def glimpse(self) -> Trial:
+        """A smaller survey, which soon ends with an EventLimitError if leaps gain little."""
+        draw = self.plain(COARSEST, streams.LEAPING_PILOT)
+
+        def limited(batch: sdk.Batch) -> sdk.Draws:
+            return draw(replace(batch, max_events=min(batch.max_events, _GLIMPSE_EVENTS)))
+
+        return self.trial(limited, _GLIMPSE_PATHS, 0.25)
+
+    def planned_samples(self, survey: Trial) -> float:
+        """The plain paths that the budget asks for, whatever their cost."""
+        budget, seen = self._context.budget, survey.average
+        wanted = float(budget.sample_limit or math.inf)
+        if budget.rtol or budget.atol:
+            with np.errstate(all="ignore"):
+                needed = np.square(1.96 * seen.sd / budget.tolerance(seen.mean))
+            wanted = min(wanted, np.max(needed, where=seen.sd > 0, initial=_LEAST_SAMPLES))
+        return wanted
+
+    def pair_work(self, survey: Trial) -> float:
+        """Of an exact path that is coupled to a leaping one."""
+        firings = float(survey.average.extra("firings").mean)
+        return survey.work + firings * self._sampler.event_work

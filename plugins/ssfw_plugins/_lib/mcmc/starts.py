@@ -1,0 +1,31 @@
+"""Starts that lie far apart in the prior, so that R-hat can see a second mode."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ssfw import sdk
+from ssfw_plugins._lib.mcmc.priors import Prior
+
+NEGLIGIBLE_LOG_RATIO = 15.0
+"""A region whose log posterior is this far below the best has under a millionth of its density."""
+_TAIL = 0.1  # of the prior, beyond a start
+_VAGUE = 6.0  # the distance between two starts, in a parameter's logarithm
+
+
+def far_start(question: sdk.Inference, chain: int) -> dict[str, float]:
+    """For each unknown, the low or the high end of its prior, on the scale of `Prior`.
+
+    Four chains take all four corners of any two neighbouring unknowns. A vague prior's ends are
+    absurd, and a chain might never leave them, so such an unknown is left out.
+    """
+    found = {}
+    for place, name in enumerate(question.unknowns if question.edition > 1 else ()):
+        prior = Prior(question, name)
+        points = prior.mode() + prior.unit * np.linspace(-15, 15, 1501)
+        logs = np.array([prior.log_density(z) for z in points.tolist()])
+        shares = np.exp(logs - logs.max()).cumsum()
+        ends = points[shares.searchsorted(np.array([_TAIL, 1 - _TAIL]) * shares[-1])]
+        if ends[1] - ends[0] < _VAGUE * prior.unit:
+            found[name] = float(ends[(chain & (place % 3 + 1)).bit_count() % 2])
+    return found

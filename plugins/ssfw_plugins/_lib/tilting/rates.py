@@ -1,0 +1,105 @@
+"""Changed propensities for a reaction network."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+import ssfw
+from ssfw import sdk
+from ssfw_plugins._lib.splitting.scores import Scores
+from ssfw_plugins._lib.steppers.cases import cases
+from ssfw_plugins._lib.steppers.direct_step import direct_stepper
+from ssfw_plugins._lib.tilting.rates_kernel import advance
+
+_SLICES, _FACTORS = (5, 16), 320  # the latter is of slices times reactions
+_PRIOR = 3.0  # firings, so that no reaction is switched off
+
+
+class _Rates:
+    def __init__(
+        self, question: sdk.Entrance, scores: Scores, start: float, *, guided: bool
+    ) -> None:
+        model = question.model
+        assert isinstance(model, ssfw.ReactionModel)
+        self._shape = int(np.clip(_FACTORS // len(model.channels), *_SLICES)), len(model.channels)
+        self.entries = 1 if guided else 2 * self._shape[0] * self._shape[1]
+        self.shared = np.append(np.zeros(2 * len(model.channels)), start)
+        stepper = scores.around(direct_stepper(model, timed=True))
+        jumps = [
+            [f"x[{model.variables.index(name)}] += {n}.0 * times" for name, n in c.change.items()]
+            for c in model.channels
+        ]
+        lines = cases("reaction", [[*each, "return"] for each in jumps])
+        source = stepper.source + "\n    ".join(
+            ["\n@inlined\ndef jump(x, reaction, times):", *lines]
+        )
+        rates = sdk.state_function("store_rates", model, [c.propensity for c in model.channels])
+        self.stepper = replace(stepper, source=f"{source}\n\n{rates}")
+        self.moves = sdk.include(
+            advance,
+            LEDGER=stepper.values(model.parameters).size,
+            ENTRIES=self.entries,
+            SLICES=self._shape[0],
+            REACTIONS=self._shape[1],
+            TIMED=question.horizon is not None,
+            GUIDED=guided,
+            SCORED=bool(scores.names),
+        )
+
+    def table(self, proposal: sdk.Array) -> sdk.Array:
+        return proposal.ravel()
+
+
+class Guided(_Rates):
+    """The proposal 1 follows the importance function, and 0 the model. They cannot be mixed."""
+
+    def __init__(self, question: sdk.Entrance, scores: Scores) -> None:
+        super().__init__(question, scores, 0.0, guided=True)
+        self.plain = np.zeros(1)
+
+    def coefficients(self, proposal: sdk.Array) -> sdk.Array:
+        return np.ones(1)
+
+
+class Multipliers(_Rates):
+    """A proposal has factors, as [slice, reaction]. `start` is the importance at the start.
+
+    With one slice this is the doubly weighted SSA (Daigle, Roh, Gillespie and Petzold 2011).
+    """
+
+    def __init__(self, question: sdk.Entrance, scores: Scores, start: float) -> None:
+        super().__init__(question, scores, start, guided=False)
+        self.plain = np.ones(self._shape)
+
+    def coefficients(self, proposal: sdk.Array) -> sdk.Array:
+        return np.stack([np.log(proposal), 1 - proposal], axis=1).ravel()
+
+    def fitted(self, ledgers: sdk.Array, weights: sdk.Array, depth: float) -> sdk.Array:
+        firings, exposures = self._parts(weights @ ledgers / (weights @ weights))
+        pooled = _ratio(firings.sum(axis=0), exposures.sum(axis=0))
+        return pooled * _ratio(firings, pooled * exposures)
+
+    def scouts(
+        self, fits: list[sdk.Array], ledgers: sdk.Array, weights: sdk.Array, depth: float
+    ) -> list[sdk.Array]:
+        return []
+
+    def residuals(self, ledgers: sdk.Array, weights: sdk.Array) -> sdk.Array:
+        """Each reaction's firings, less those that its fitted propensity leads one to expect."""
+        firings, exposures = self._parts(ledgers)
+        expected = (self.fitted(ledgers, weights, 0.0) * exposures).sum(axis=1)
+        return np.asarray((firings.sum(axis=1) - expected) / np.sqrt(weights @ expected + 0.01))
+
+    def _parts(self, ledgers: sdk.Array) -> sdk.Array:
+        return np.moveaxis(ledgers.reshape(*ledgers.shape[:-1], -1, 2, self._shape[1]), -2, 0)
+
+
+def _ratio(seen: sdk.Array, expected: sdk.Array) -> sdk.Array:
+    """Of Poisson counts to their means. It is 1 where the difference may be noise."""
+    prior = _PRIOR * (seen < expected) + 1e-100
+    seen, expected = seen + prior, expected + prior
+    deviance = 2 * special.kl_div(seen, expected)
+    return np.asarray((seen / expected) ** (deviance**2 / (deviance**2 + 4)))

@@ -1,0 +1,188 @@
+"""The lines of a model, and the segments and lanes of a chain."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import ssfw
+from ssfw import sdk
+from ssfw_plugins._lib.observations.consistency import jump_matrix, linear_form
+from ssfw_plugins.estimators.inference.path_mcmc.ensemble.state import (
+    MEMBERS,
+    Cuts,
+    Ensemble,
+    Guess,
+    Lanes,
+    Lines,
+    Pools,
+)
+from ssfw_plugins.estimators.inference.path_mcmc.events import no_events
+from ssfw_plugins.estimators.inference.path_mcmc.lattice import (
+    equivalents,
+    integer_kernel,
+    short_vectors,
+)
+from ssfw_plugins.estimators.inference.path_mcmc.state import KNOWN
+
+_SEGMENT_EVENTS = 32
+_LANES = (16, 32, 48, 64)
+_MOST_NUMBERS = 2**25  # that describe the variants
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What a chain fits in its warm-up. With no edges, the move is left out."""
+
+    edges: sdk.Array = field(default_factory=lambda: np.zeros(0))
+    lanes: int = 0
+    ties: sdk.Array = field(default_factory=lambda: np.zeros(0))
+    """For each unknown rate, the shape of the Gamma noise on the guess at it."""
+
+
+class EnsemblePlan:
+    def __init__(self, question: sdk.Inference, unknown_of: Any, *, wanted: bool) -> None:
+        """`unknown_of` is as in `Network`."""
+        model = question.model
+        assert isinstance(model, ssfw.ReactionModel)
+        self._question, self._model, self._unknown_of = question, model, unknown_of
+        jumps = jump_matrix(model)
+        lines = _lines(jumps, _sight(question)) if wanted else {}
+        self._axes = [_axis(line) for line in lines]
+        self._species = sorted({int(i) for line in lines for i in np.flatnonzero(line)})
+
+        symbols = model.symbols([[*model.variables][i] for i in self._species])
+        sensitive = np.array([channel.propensity.has(*symbols) for channel in model.channels])
+        self._sensitive = np.flatnonzero(sensitive)
+        self._varying = sorted({*unknown_of[sensitive]} - {KNOWN})
+        places = [KNOWN if u == KNOWN else self._varying.index(u) for u in unknown_of[sensitive]]
+        self._lines = Lines(
+            count=len(lines),
+            directions=np.array([*lines], float).reshape(-1, len(jumps)),
+            axes=np.array(self._axes, np.int64),
+            ways=np.array([*itertools.chain(*lines.values())], float).reshape(-1, len(sensitive)),
+            first_ways=np.cumsum([0, *map(len, lines.values())], dtype=np.int64),
+            sensitive=self._sensitive.astype(np.int64),
+            varying=np.array(self._varying, np.int64),
+            varying_of=np.array(places, np.int64),
+            steady_unknown_of=np.where(sensitive, KNOWN, unknown_of),
+        )
+
+    def constants(self) -> dict[str, int]:
+        return {
+            "ENSEMBLE": bool(self._axes),
+            "SENSITIVE": len(self._sensitive),
+            "VARYING": len(self._varying),
+        }
+
+    def source(self) -> str:
+        """Defines `lane_factors`. Its loop keeps the state in locals, so that it vectorises."""
+        model, species = self._model, range(len(self._model.variables))
+        factors = [
+            sdk.state_function(f"factor{j}", model, model.channels[j].propensity)
+            for j in self._sensitive
+        ]
+        state = [
+            f"x{i} + steps[lane] * line{i}" if i in self._species else f"x{i}" for i in species
+        ]
+        body = [
+            *(f"x{i}, line{i} = x[{i}], line[{i}]" for i in species),
+            "for lane in range(lanes):",
+            f"    state = ({', '.join(state)},)",
+            *(
+                f"    out[{row}, lane] = factor{j}(state, p, 0.0)"
+                for row, j in enumerate(self._sensitive)
+            ),
+        ]
+        head = "@inlined\ndef lane_factors(x, p, line, steps, lanes, out):"
+        return "".join(factors) + "\n    ".join([head, *body]) + "\n"
+
+    def tuned(self, times: sdk.Array, reactions: Any, highest: sdk.Array) -> Tuning:
+        """For a path's events, and the highest count of each species so far."""
+        if not self._axes:
+            return Tuning()
+        observed = np.unique([0, *self._question.times])
+        pieces = np.ceil(np.diff(times.searchsorted(observed)) / _SEGMENT_EVENTS).clip(1)
+        places = np.append(0, pieces.cumsum())
+        edges = np.interp(np.arange(places[-1] + 1), places, observed)
+        lanes = next((n for n in _LANES if n > 1.25 * highest[self._axes].max()), _LANES[-1])
+        unknowns = len(self._question.unknowns)
+        per_variant = 4 + 2 * unknowns + (1 + len(self._varying)) * lanes
+        if len(edges) * MEMBERS * per_variant > _MOST_NUMBERS:
+            return Tuning()
+
+        # The guess may be off by about as much as one segment's events could tell.
+        ties = np.full(unknowns, 4.0)
+        for j in np.flatnonzero(self._unknown_of != KNOWN):
+            ties[self._unknown_of[j]] += np.count_nonzero(reactions == j) / len(edges)
+        return Tuning(edges, lanes, ties)
+
+    def new_state(self, tuning: Tuning, capacity: int) -> Ensemble:
+        """For a path of up to `capacity` events."""
+        segments, lanes = max(len(tuning.edges) - 1, 0), int(tuning.lanes)
+        variants, unknowns = MEMBERS * segments, len(self._question.unknowns)
+        return Ensemble(
+            segments=segments,
+            lines=self._lines,
+            lanes=Lanes(
+                count=lanes,
+                steps=np.arange(lanes, dtype=float),
+                base=np.empty(len(self._model.variables)),
+                factors=np.empty((len(self._sensitive), lanes)),
+                logs=np.empty(lanes),
+                products=np.empty(lanes),
+            ),
+            guess=Guess(
+                ties=tuning.ties,
+                rates=np.empty(unknowns),
+                excesses=np.empty(unknowns),
+                log_ratios=np.empty(unknowns),
+            ),
+            pools=Pools(
+                events=no_events(MEMBERS * capacity if segments else 0),
+                first_events=np.zeros(variants + 1, np.int64),
+                copies=np.empty(variants),
+                end_counts=np.empty(variants),
+                lane_changes=np.empty(variants, np.int64),
+                firings=np.empty((variants, unknowns)),
+                exposures=np.empty((variants, unknowns)),
+                lane_exposures=np.empty((variants, len(self._varying), lanes)),
+                shares=np.empty((variants, lanes)),
+                flows=np.empty((variants, lanes)),
+                chances=np.empty(MEMBERS),
+                totals=np.empty(len(self._unknown_of)),
+            ),
+            cuts=Cuts(
+                times=tuning.edges,
+                first_variants=np.empty(segments + 1, np.int64),
+                chosen=np.empty(segments + 1, np.int64),
+                weights=np.empty((segments + 1, lanes)),
+            ),
+        )
+
+
+def _sight(question: sdk.Inference) -> sdk.Array:
+    """Rows to which a change of state is orthogonal if no observation can tell of it."""
+    if form := linear_form(question):
+        return form[0]
+    symbols = question.model.symbols(question.model.variables)
+    return np.diag([float(any(v.has(s) for v in question.observables.values())) for s in symbols])
+
+
+def _lines(jumps: Any, sight: sdk.Array) -> dict[tuple[int, ...], list[Any]]:
+    """For each line, the ways: changes of the reactions' totals that move the state along it."""
+    lines: dict[tuple[int, ...], list[Any]] = {}
+    for way in short_vectors(integer_kernel(sight @ jumps)):
+        if (change := jumps @ way).any():
+            line = change // np.gcd.reduce(change)
+            lines.setdefault(tuple(line * np.sign(line[_axis(line)])), []).append(way)
+    idle = short_vectors(integer_kernel(jumps))
+    return {line: [*equivalents(ways, idle), *idle] for line, ways in lines.items()}
+
+
+def _axis(line: Any) -> int:
+    """The species that counts the steps along a line."""
+    return int(np.where(line, np.abs(line), np.inf).argmin())

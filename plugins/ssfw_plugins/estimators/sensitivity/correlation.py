@@ -1,0 +1,96 @@
+"""The correlation function method: the mean of (f(X(t)) - E f) (Z(t) - Z(t0)).
+
+The score before the relaxation time t0 hardly bears on X(t), so leaving it out removes
+variance, for a bias that fades exponentially in t - t0. With no t0 given, the estimate is
+averaged over many t, each with a window t - t0 taken from the pilot.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import ssfw
+from ssfw import sdk
+from ssfw_plugins._lib.bias import with_bias
+from ssfw_plugins._lib.citations import WANG_2015
+from ssfw_plugins._lib.likelihood_ratio.record import SIMULATOR, irregular_at_first
+
+if TYPE_CHECKING:
+    from ssfw_plugins._lib.likelihood_ratio.estimate import Draw, Scores
+
+ENDS = 32
+
+
+def _window(question: sdk.Question, options: sdk.Options, horizon: float) -> float:
+    assert question.relaxation is not None
+    start = options["relaxation_time"]
+    return question.relaxation.memory if start is None else horizon - start
+
+
+def _prepare(question: sdk.Question, context: sdk.Context, scores: Scores) -> Draw:
+    import numpy as np
+
+    from ssfw_plugins._lib.likelihood_ratio.estimate import centre, explicit_slopes
+
+    count = ENDS if context.options["relaxation_time"] is None else 1
+    ends = np.linspace(question.times, question.burn_in or 0.0, count, endpoint=False, axis=-1)
+    windows = np.array([[_window(question, context.options, time)] for time in question.times])
+    times, places = np.unique([np.maximum(ends - windows, 0), ends], return_inverse=True)
+    at_starts, at_ends = places.reshape(2, *ends.shape)
+    explicit, observables = explicit_slopes(question), [*question.observables.values()]
+    outputs = [*observables, *explicit.values(), *(each.symbol for each in scores.values())]
+    request = sdk.PathRequest(question.model, times.tolist(), outputs, [*scores.values()])
+    sampler = context.options["simulator"].build(request)
+    cuts = np.cumsum([len(observables), len(explicit)])
+
+    def draw(batch: sdk.Batch) -> sdk.Draws:
+        levels, slopes, weights = np.split(sampler(question.model.parameters, batch), cuts)
+        levels, recent = levels[:, at_ends], weights[:, at_ends] - weights[:, at_starts]
+        level = question.require_finite(levels.mean(axis=2))
+        values = np.einsum("wtep,qtep->wqtp", recent, centre(levels)) / count
+        for cell, slope in zip(explicit, slopes, strict=True):
+            values[cell] += slope[at_ends].mean(axis=1)
+        return sdk.Draws(values, {"level": level, "score": weights[:, -1]})
+
+    return draw
+
+
+def run(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssfw.Skip]:
+    from ssfw_plugins._lib.likelihood_ratio.estimate import estimate
+
+    start, relaxation = context.options["relaxation_time"], question.relaxation
+    assert relaxation is not None
+    if start is not None and not 0 <= start < question.times[0]:
+        raise ssfw.Declined(f"relaxation_time must be from 0 to the horizon, {question.times[0]:g}")
+    for row in estimate(question, context, _prepare):
+        if isinstance(row, ssfw.Row) and row.time is not None:
+            window = _window(question, context.options, row.time)
+            lost = math.exp(-window / relaxation.time)
+            cause = f"a window of {window:g}, which may leave out {lost:.1%} of the derivative,"
+            advice = "lower relaxation_time, or leave it out"
+            bias = sdk.Bias(-lost * row.estimate, lost * row.stderr, cause, advice)
+            row = with_bias(replace(row, details={**row.details, "window": window}), bias)
+        yield row
+
+
+@sdk.hookimpl
+def ssfw_estimator() -> sdk.Estimator:
+    return sdk.Estimator(
+        name="correlation",
+        summary="Centred likelihood ratio with only the recent part of the score",
+        citation=f"{WANG_2015}, section 6.3",
+        options=(
+            SIMULATOR,
+            sdk.Option("relaxation_time", float, None, "The score before this time is left out"),
+        ),
+        tasks=("sensitivity",),
+        models=("reactions",),
+        modes=("steady-state",),
+        biased=True,
+        priority=15,
+        declines=irregular_at_first,
+        run=run,
+    )

@@ -1,0 +1,130 @@
+"""The auxiliary pairs of `poisson-path`.
+
+The derivative of E f(X(T)) is the mean of the sum over reactions k of the integral of
+da_k(X(t)) D_k(X(t), T - t) dt, where D_k(x, s) is how much one more firing of k changes the
+mean of f after a time s. Points (t, k) fall along each path with an intensity proportional
+to |da_k|, and a coupled pair from each point estimates its D_k.
+
+The paper puts the points at jumps, and scales their intensity by a pilot. Here they lie on
+a randomly shifted grid, and are scaled path by path. That is as unbiased, and keeps every
+path in the vector kernels.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import pdtr
+
+import ssfw
+from ssfw import sdk
+from ssfw_plugins._lib.likelihood_ratio.score import IN_INITIAL_STATE
+
+GRID = 64
+_SLOTS = 2**12  # random streams for each path's pairs
+_BATCH_NUMBERS = 2**20
+_SHIFT, _COUNT, _PLACE, _PAIRS = range(1, 5)
+
+
+class _Undefined(ssfw.RunError):
+    """A slope was not finite."""
+
+
+def _points(
+    batch: sdk.Batch, options: sdk.Options
+) -> tuple[NDArray[np.int64], sdk.Start, sdk.Array]:
+    """For each point: its path in the batch, its stream, and its place from 0 to 1."""
+    mean, chance = options["pairs"], batch.substream(_COUNT).uniforms()
+    counts = np.full(batch.count, mean)
+    if options["points"] == "poisson":
+        counts = np.searchsorted(pdtr(np.arange(2 * mean + 60), mean), chance)
+    owners = np.repeat(np.arange(batch.count), counts)
+    slots = np.arange(owners.size) - np.repeat(np.cumsum(counts) - counts, counts)
+    streams = sdk.Start(batch.paths()[owners] * _SLOTS + slots, np.zeros(owners.size), [])
+    if options["points"] == "even":
+        return owners, streams, (slots + chance[owners]) / mean
+    return owners, streams, batch.resumed(streams).substream(_PLACE).uniforms()
+
+
+def _job(question: sdk.Question, options: sdk.Options, name: str) -> sdk.Job:
+    model, quantities = question.model, [*question.observables.values()]
+    assert isinstance(model, ssfw.ReactionModel)
+    parameter, parameters, relevant = (
+        model.symbol(name),
+        model.parameters,
+        question.relevant_variables(),
+    )
+    channels = [c for c in model.channels if c.law.has(parameter) and c.change.keys() & {*relevant}]
+    changes = np.array(
+        [[c.change.get(species, 0) for c in channels] for species in model.variables]
+    )
+    slopes = [sdk.apply("where", c.available, c.law.diff(parameter), 0) for c in channels]
+    spacing = question.times[-1] / GRID
+    grid = spacing * np.arange(1, GRID + 1)
+    on_grid = options["simulator"].build(
+        sdk.PathRequest(model, grid.tolist(), [*model.symbols(model.variables), *slopes])
+    )
+    measure, plain = sdk.Measure(question), sdk.Measure(question)
+    pairs = options["coupling"].build(
+        replace(measure.request([*map(measure.of, quantities)]), until_equal=relevant)
+    )
+    explicit = [quantity.diff(parameter) for quantity in quantities]
+    paths = options["simulator"].build(plain.request([*map(plain.of, [*quantities, *explicit])]))
+
+    def add_pairs(values: sdk.Array, batch: sdk.Batch) -> None:
+        # A path that starts late meets the fixed grid at shifted times of its own.
+        shifts = spacing * batch.substream(_SHIFT).uniforms()
+        start = sdk.Start(batch.paths(), shifts, [sdk.initial_states(model, parameters, batch)])
+        states, signed = np.split(on_grid(parameters, batch.resumed(start)), [len(changes)])
+        running = np.abs(signed).reshape(-1, batch.count).cumsum(axis=0)
+        if not np.isfinite(running[-1]).all():
+            raise _Undefined("a propensity has no derivative in it on some paths; use fd")
+        owners, streams, places = _points(batch, options)
+        live = running[-1, owners] > 0
+        if not live.any():
+            return
+        owners, total = owners[live], running[-1, owners[live]]
+        channel, node = np.divmod((running[:, owners] < places[live] * total).sum(axis=0), GRID)
+        state, began = states[:, node, owners], grid[node] - shifts[owners]
+        start = sdk.Start(streams.paths[live], began, [state, state + changes[:, channel]])
+        without, fired = pairs(parameters, parameters, batch.resumed(start).substream(_PAIRS))
+        with np.errstate(all="ignore"):
+            effects = np.where(np.array(measure.times)[:, None] >= began, fired - without, 0)
+        weights = np.sign(signed[channel, node, owners]) * total * spacing / options["pairs"]
+        np.add.at(values.T, owners, (question.require_finite(measure.finish(effects)) * weights).T)
+
+    def draw(batch: sdk.Batch) -> sdk.Draws:
+        levels, values = np.split(plain.finish(paths(parameters, batch)), 2)
+        question.require_finite(levels)
+        if not np.isfinite(values).all():
+            raise _Undefined("a quantity has no derivative in it on some paths; use fd")
+        if channels and spacing:
+            add_pairs(values, batch)
+        return sdk.Draws(values, {"level": levels})
+
+    numbers = GRID * len(changes) + options["pairs"] * (
+        GRID * len(channels) + len(quantities) * len(question.times)
+    )
+    return sdk.Job(
+        draw,
+        certain=question.certain(name),
+        tolerated=(_Undefined,),
+        largest_batch=_BATCH_NUMBERS // numbers,
+        smallest_batch=1,
+        wrt={name: parameters[name]},
+    )
+
+
+def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssfw.Skip]:
+    initial = question.model.initial_parameters()
+    yield from (ssfw.Skip(wrt=n, reason=IN_INITIAL_STATE) for n in question.wrt if n in initial)
+    names = [name for name in question.wrt if name not in initial]
+    outcomes = context.average_each([_job(question, context.options, name) for name in names])
+    for name, outcome in zip(names, outcomes, strict=True):
+        if isinstance(outcome, ssfw.RunError):
+            yield ssfw.Skip(wrt=name, reason=str(outcome))
+        else:
+            yield from sdk.derivative_rows(question, name, outcome, outcome.extra("level"))
