@@ -109,8 +109,9 @@ def checked(spread: sdk.Spread, chains: list[sdk.Array], size: int, assumption: 
     ratio = free.value * size / spread.value
     if abs(np.log(ratio)) < max(_CLEAR * np.sqrt(2 / free.degrees + 2 / spread.degrees), 0.1):
         return spread
-    warning = (
+    warning = sdk.warning(
+        "disagreement",
         f"it assumes that {assumption}, which seems false: autoregression "
-        f"gives {ratio:.2g} times this variance"
+        f"gives {ratio:.2g} times this variance",
     )
     return replace(spread, warnings=(*spread.warnings, warning))

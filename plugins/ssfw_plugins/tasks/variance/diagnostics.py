@@ -56,24 +56,32 @@ def chain_warnings(blocks: sdk.Blocks, quantity: int, ess: float) -> Iterator[st
         edges = np.flatnonzero(np.diff(chain, prepend=np.nan, append=np.nan) != 0)
         runs = np.sort(np.diff(edges))
         if runs.size == 1 and len(chains) > 1:
-            yield f"{name} is stuck at one value"
+            yield sdk.warning("not-mixed", f"{name} is stuck at one value")
         elif runs.size > 20 and runs[-1] > max(chain.size / 10, 8 * runs[-3]):
-            yield f"{name} is stuck at one value for {runs[-1] / chain.size:.0%} of its length"
+            fraction = runs[-1] / chain.size
+            yield sdk.warning(
+                "stuck", f"{name} is stuck at one value for {fraction:.0%} of its length"
+            )
         elif _drifts(chain, harmless):
-            yield f"{name} drifts: its start differs from its second half; try --burn-in"
+            yield sdk.warning(
+                "drift", f"{name} drifts: its start differs from its second half", "try --burn-in"
+            )
     squares = np.square(np.concatenate(blocks.centred(quantity)))
     if squares.size >= _ENOUGH_FOR_TAILS and squares.sum() ** 2 < _FEW * (squares @ squares):
-        yield (
+        yield sdk.warning(
+            "heavy-tail",
             "a few extreme draws carry the variance, so the error bar may be too narrow. "
-            "If the tail is heavy the variance may be infinite; a longer run will show that"
+            "If the tail is heavy the variance may be infinite",
+            "a longer run will show that",
         )
     if ess >= MIN_ESS and _memory(chains) > _LONG_MEMORY + _BEND / ess**2:
         yield SLOW_TO_FADE
     if ess < MIN_ESS:
         needed = float(f"{2 * MIN_ESS * blocks.draws / max(ess, 1):.2g}")
-        yield (
-            f"too short to trust: the effective sample size is under {MIN_ESS}; about "
-            f"{needed / blocks.draws:.2g} times the length is needed ({needed:,.0f} draws)"
+        yield sdk.warning(
+            "short-run",
+            f"too short to trust: the effective sample size is under {MIN_ESS}",
+            f"about {needed / blocks.draws:.2g} times the length is needed ({needed:,.0f} draws)",
         )
 
 

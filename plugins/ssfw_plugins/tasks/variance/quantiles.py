@@ -18,9 +18,10 @@ from ssfw_plugins.tasks.variance.second_moments import Chains
 from ssfw_plugins.tasks.variance.tracker import Tracker
 
 _LEAST_VISITS = 5  # independent ones, to the nearer tail
-_FEW = (
-    "the run went beyond this quantile too seldom, so its interval may be too narrow; "
-    "take a longer run"
+_FEW = sdk.warning(
+    "few-samples",
+    "the run went beyond this quantile too seldom, so its interval may be too narrow",
+    "take a longer run",
 )
 
 

@@ -92,7 +92,11 @@ class Tracker:
                     if chains
                     else _rhat(moments[..., index])
                 )
-                unmixed = (f"the chains disagree: R-hat is above {diagnostics.MAX_RHAT}",)
+                unmixed = (
+                    sdk.warning(
+                        "not-mixed", f"the chains disagree: R-hat is above {diagnostics.MAX_RHAT}"
+                    ),
+                )
                 row = replace(
                     row,
                     details={**row.details, "rhat": rhat},
@@ -128,7 +132,9 @@ class Tracker:
                 if spread
                 else "every draw has the same value"
             )
-            warning = f"{cause}, so there is no error bar and no effective sample size"
+            warning = sdk.warning(
+                "zero-variance", f"{cause}, so there is no error bar and no effective sample size"
+            )
             return ssfw.Row(
                 quantity=name,
                 estimate=math.nan,
@@ -161,7 +167,12 @@ class Tracker:
                 ]
         warnings = [*spread.warnings, *diagnostics.chain_warnings(self._blocks, index, ess)]
         if not 0 < estimate < math.inf:
-            warnings.append("the variance is outside the range of a float; mcse and ess hold")
+            warnings.append(
+                sdk.warning(
+                    "approximation",
+                    "the variance is outside the range of a float; mcse and ess hold",
+                )
+            )
         excess = diagnostics.excess_noise(self._blocks, index, degrees)
         low, high = (
             estimate * _chi_square_factor(2 / degrees + weight * excess, chance)
