@@ -14,6 +14,7 @@ from ssfw._core.compare.choosing import choose, with_options
 from ssfw._core.compare.comparison import Answer, Comparison, Instead
 from ssfw._core.compare.steady import Pilot
 from ssfw._core.compare.sweep import Point, points, read_sweep
+from ssfw._core.diagnostics import warning
 from ssfw._core.errors import Declined, InputError, located, quote
 from ssfw._core.model.base import Model
 from ssfw._core.model.loading import load
@@ -179,8 +180,10 @@ class BasePlan:
                     break
         rows = [row for each in self._comparisons for row in each.rows]
         if checkpoint and checkpoint.failure:
-            unsaved = f"the checkpoint does not hold the end of this run: {checkpoint.failure}"
-            rows = [replace(row, warnings=(*row.warnings, unsaved)) for row in rows]
+            cause = f"the checkpoint does not hold the end of this run: {checkpoint.failure}"
+            rows = [
+                replace(row, warnings=(*row.warnings, warning("checkpoint", cause))) for row in rows
+            ]
         result = Result(
             task=self._question.task,
             seed=seed,

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ssfw._core.diagnostics import warning
 from ssfw._core.registry.methods import Method
 from ssfw._core.results.rows import Row
 from ssfw._core.sampling.budget import Budget
@@ -81,11 +82,12 @@ def annotate(row: Row, question: Question, *, horizon_given: bool) -> Row:
     )
     if not warnings and _start_matters(row, ages):
         needed = _burn_in(relaxation)
-        warnings = (
+        cause = (
             "the horizon or the burn-in is too short, and the start may bias the estimate by "
             f"more than its error: the relaxation time is about {relaxation.time:.2g}, so use "
-            f"--burn-in {needed:g} --time {_round((1 + _SPAN) * needed):g} or more",
+            f"--burn-in {needed:g} --time {_round((1 + _SPAN) * needed):g} or more"
         )
+        warnings = (warning("short-burn-in", cause),)
     span = {"burn_in": burn_in, "horizon": row.time, "relaxation_time": relaxation.time}
     return replace(
         row,

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ssfw._core.data.table import Array, Table, unread
+from ssfw._core.diagnostics import Diagnostic, note
 from ssfw._core.errors import InputError, quote, unknown
 
 _AXES = ("chain", "draw", "column")
@@ -45,7 +46,7 @@ def from_array(data: Any) -> Table:
     else:
         axes, doubtful = ["draw", "column"][: array.ndim], False
     cube = _arranged(array, axes)
-    notes = (_reading(array.shape, axes),) * doubtful
+    notes = (_reading(array.shape, axes),) if doubtful else ()
     return Table(numbered(cube.shape[2]), list(cube), notes=notes, array=array)
 
 
@@ -81,7 +82,7 @@ def from_columns(data: Any) -> Table:
     if len(cube) == 1:
         return replace(table, texts=texts)
     axes, doubtful = _order(cube)
-    notes = (_reading(cube.shape[:2], axes[:2]),) * doubtful
+    notes = (_reading(cube.shape[:2], axes[:2]),) if doubtful else ()
     return replace(table, chains=list(_arranged(cube, axes)), notes=notes, array=cube)
 
 
@@ -135,12 +136,10 @@ def _order(cube: Array) -> tuple[list[str], bool]:
     return [*_AXES], first > second
 
 
-def _reading(shape: tuple[int, ...], axes: list[str]) -> str:
-    emcee = ", as emcee stores it" * (axes[0] == "draw")
-    return (
-        f"an array of shape {shape} is read as [{', '.join(axes)}]{emcee}; "
-        "--axes sets the order of its axes"
-    )
+def _reading(shape: tuple[int, ...], axes: list[str]) -> Diagnostic:
+    emcee = ", as emcee stores it" if axes[0] == "draw" else ""
+    cause = f"an array of shape {shape} is read as [{', '.join(axes)}]{emcee}"
+    return note("data-read", cause, "--axes sets the order of its axes")
 
 
 def _with_dates(values: Any) -> Any:

@@ -14,6 +14,7 @@ from ssfw._core.base.text import read_bytes
 from ssfw._core.base.time_limit import uncounted
 from ssfw._core.data.arrays import from_array, from_columns, with_axes
 from ssfw._core.data.table import Table
+from ssfw._core.diagnostics import note
 from ssfw._core.errors import InputError, located, quote
 from ssfw._core.model.loading import format_of
 
@@ -64,9 +65,8 @@ def read_tables(sources: Any, axes: Any = None) -> list[tuple[str, Table]]:
             seen.update(files)
             table = replace(table, chains=fresh)
             if paths.count(name) > 1:
-                table = replace(
-                    table, notes=(*table.notes, f"{name} is given twice, and read once")
-                )
+                repeated = note("data-read", f"{name} is given twice, and read once")
+                table = replace(table, notes=(*table.notes, repeated))
         with located(name):
             tables += [(name, table.by_chain())] * bool(table.chains)
     return tables

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ssfw._core.base.shipped import examples, find
 from ssfw._core.base.text import decode, read_bytes
+from ssfw._core.diagnostics import warning
 from ssfw._core.errors import InputError, located, quote
 from ssfw._core.model.base import Model
 from ssfw._core.registry.methods import read_number
@@ -64,7 +65,8 @@ def _without_collection() -> Iterator[None]:
 def _note_small_scale(model: Model, scale: float) -> None:
     starts = [v.values(model.parameters) for n, v in model.initial.items() if model.is_count(n)]
     if not any(map(any, starts)):
-        model.notes += (f"at --scale {scale:g} every count starts at 0; check that it is enough",)
+        cause = f"at --scale {scale:g} every count starts at 0"
+        model.notes += (warning("model-doubt", cause, "check that it is enough"),)
     elif lost := [
         name
         for name, start in model.initial.items()
@@ -72,9 +74,8 @@ def _note_small_scale(model: Model, scale: float) -> None:
         and any(model._exact_starts[name].values(model.parameters))
     ]:
         names = ", ".join(lost[:12]) + ", ..." * bool(lost[12:])
-        model.notes += (
-            f"--scale {scale:g} rounds the start of {names} to 0; a larger one keeps it",
-        )
+        cause = f"--scale {scale:g} rounds the start of {names} to 0"
+        model.notes += (warning("model-doubt", cause, "a larger one keeps it"),)
 
 
 def _formats(reads: str) -> list[Format]:

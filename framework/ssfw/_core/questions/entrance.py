@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from ssfw._core.diagnostics import note
 from ssfw._core.model.symbolic import Expr
 from ssfw._core.results.rows import Row
 from ssfw._core.sampling.question import Question
@@ -37,7 +38,8 @@ class Entrance(Question):
 
     def certainly(self, value: float, reason: str) -> Row:
         """The row for a chance of exactly 0 or 1."""
-        return self.row(value, 0.0, (value, value), warnings=(f"exactly {value:g}: {reason}",))
+        exact = note("exact", f"exactly {value:g}: {reason}")
+        return self.row(value, 0.0, (value, value), warnings=(exact,))
 
     def as_data(self) -> dict[str, Any]:
         data: dict[str, Any] = {

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ssfw._core.diagnostics import warning
 from ssfw._core.model.symbolic import is_condition
 from ssfw._core.results.rows import UNAFFECTED, Row
 from ssfw._core.sampling.jobs import MIN_SAMPLES_TO_STOP
@@ -15,16 +16,13 @@ from ssfw._core.sampling.moments import MIN_EFFECTIVE_SAMPLES, Average
 from ssfw._core.sampling.question import Question
 from ssfw._core.sampling.stopping import elasticity_half_width
 
-_ALL_EQUAL = (
-    "every sample had the same value, so the error bar of 0 says nothing of outcomes "
-    "rarer than about 3 in {samples:,}"
-)
 _OF_ONE_PARAMETER = ("bias", "bias_stderr", "gain")
-_FEW = (
+_FEW = warning(
+    "few-samples",
     "few samples carry the variance, so rarer values may have been missed and the interval "
-    "may be too narrow; take more samples"
+    "may be too narrow",
+    "take more samples",
 )
-_OPEN_ENDED = "so few samples leave one end of the interval open; take {needed:,} or more"
 _NORMAL_QUANTILE = 1.96
 _FEW_OF_A_CONDITION = 2  # its samples are bounded, so a handful say what the rest would
 
@@ -49,7 +47,11 @@ def _cells(question: Question, average: Average, wrt: str | None) -> Iterator[tu
             mean, stderr, half_width, effective, sd, lean = cell
             warnings, centre = average.warnings, mean
             if sd == 0 and not is_sure:
-                warnings += (_ALL_EQUAL.format(samples=average.samples),)
+                cause = (
+                    "every sample had the same value, so the error bar of 0 says nothing of "
+                    f"outcomes rarer than about 3 in {average.samples:,}"
+                )
+                warnings += (warning("zero-variance", cause),)
             elif bounded and _FEW_OF_A_CONDITION * bool(wrt) < effective < MIN_EFFECTIVE_SAMPLES:
                 # Wilson's interval, which lets the variance grow with the mean.
                 shift = half_width / stderr * lean / 2
@@ -85,16 +87,20 @@ def quantile_rows(question: Question, average: Average) -> Iterator[Row]:
         for time, cell in zip(question.times, line.tolist(), strict=True):
             for level, (estimate, low, high) in zip(question.quantiles, cell, strict=True):
                 needed = math.ceil(math.log(0.025) / math.log1p(-min(level, 1 - level)))
-                is_open = high - low == math.inf
+                stderr, warnings = (high - low) / 2 / _NORMAL_QUANTILE, average.warnings
+                if stderr == math.inf:
+                    cause = "so few samples leave one end of the interval open"
+                    stderr = math.nan
+                    warnings += (warning("few-samples", cause, f"take {needed:,} or more"),)
                 yield Row(
                     quantity=quantity,
                     time=time,
                     estimate=estimate,
-                    stderr=math.nan if is_open else (high - low) / 2 / _NORMAL_QUANTILE,
+                    stderr=stderr,
                     ci=(low, high),
                     samples=average.samples,
                     details={"quantile": level},
-                    warnings=average.warnings + (_OPEN_ENDED.format(needed=needed),) * is_open,
+                    warnings=warnings,
                 )
 
 
@@ -131,5 +137,5 @@ def unaffected_row(row: Row, wrt: str) -> Row:
         stderr=0.0,
         ci=(0.0, 0.0),
         details={**kept, "elasticity": zero, "elasticity_half_width": zero, "unaffected": True},
-        warnings=(UNAFFECTED,) * bool(row.samples),
+        warnings=(UNAFFECTED,) if row.samples else (),
     )

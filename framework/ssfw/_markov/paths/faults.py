@@ -8,6 +8,7 @@ from collections.abc import Container, Sequence
 import numpy as np
 import sympy
 
+from ssfw._core.diagnostics import warning
 from ssfw._core.errors import EventLimitError, PropensityError, quote
 from ssfw._core.model.base import Model
 from ssfw._core.model.emitter import vectorize
@@ -62,7 +63,9 @@ def limit_error(batch: Batch, where: str) -> EventLimitError:
 
 def warn_blocked(model: ReactionModel, batch: Batch, channel: int, variable: int) -> None:
     species = model.variables[variable]
-    batch.warn(
+    cause = (
         f"reaction {quote(model.channels[channel].name)} had a positive law without enough "
-        f"{species}, and did not fire there; if {species} is a constant supply, use --fix {species}"
+        f"{species}, and did not fire there"
     )
+    advice = f"if {species} is a constant supply, use --fix {species}"
+    batch.warn(warning("model-doubt", cause, advice))

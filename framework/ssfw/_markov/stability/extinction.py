@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from ssfw._core.diagnostics import Diagnostic, warning
 from ssfw._core.model.base import Model
 from ssfw._markov.models.channels import jump_matrix
 from ssfw._markov.models.reactions import ReactionModel
@@ -64,9 +65,10 @@ def _can_empty(siphon: Mask, start: Any, jumps: Any) -> bool:
     return bool(found.success and found.fun + start[siphon].sum() < 0.5)
 
 
-def quasi_stationary(species: Sequence[str]) -> str:
+def quasi_stationary(species: Sequence[str]) -> Diagnostic:
     """The warning for a long-run value that holds only until these species have died out."""
-    return (
-        f"this is a quasi-stationary value: it holds while {' or '.join(species)} survives. "
-        "That can die out for good, which would take far longer than settling does"
+    return warning(
+        "extinction",
+        f"this is a quasi-stationary value: it holds while {' or '.join(species)} survives.",
+        "That can die out for good, which would take far longer than settling does",
     )

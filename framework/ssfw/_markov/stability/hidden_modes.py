@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssfw._core.compare.steady import Settling
+from ssfw._core.diagnostics import Diagnostic, warning
 from ssfw._core.errors import RunError
 from ssfw._core.model.base import Model
 from ssfw._core.model.symbolic import where
@@ -112,22 +113,25 @@ def _apart(one: Round, other: Round) -> bool:
     return bool((np.abs(means[0] - means[1]) > np.maximum(*spreads) / 2 + 1e-9).any())
 
 
-def _extinction(model: Model, names: Sequence[str], seen: Array) -> str | None:
+def _extinction(model: Model, names: Sequence[str], seen: Array) -> Diagnostic | None:
     present = [name for name, values in zip(names, seen, strict=True) if values[-1] > 0]
     return quasi_stationary(species) if (species := mortal(model, names, present)) else None
 
 
-def _another_state(state: Mapping[str, float]) -> str:
+def _another_state(state: Mapping[str, float]) -> Diagnostic:
     place = ", ".join(f"{name} = {value:.4g}" for name, value in [*state.items()][:_SHOWN])
-    return (
+    return warning(
+        "metastable",
         f"the model has another stable state, near {place}{', ...' * (len(state) > _SHOWN)}, "
-        "which paths reached seldom or never, so this value may give it the wrong weight. "
-        "Start there with --set to see it; -m exact weighs both, if the model is small"
+        "which paths reached seldom or never, so this value may give it the wrong weight.",
+        "Start there with --set to see it; -m exact weighs both, if the model is small",
     )
 
 
-def _slow_chain(time: float) -> str:
-    return (
+def _slow_chain(time: float) -> Diagnostic:
+    return warning(
+        "slow-mode",
         f"the run is too short: the chain's slowest mode lasts about {time:.2g} steps, so paths "
-        f"may never have left their start's part of it. It needs {_ENOUGH_RELAXATIONS} times that"
+        f"may never have left their start's part of it.",
+        f"It needs {_ENOUGH_RELAXATIONS} times that",
     )

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssfw._core.compare.steady import Settling
+from ssfw._core.diagnostics import Diagnostic, warning
 from ssfw._core.errors import EventLimitError, RunError, quote
 from ssfw._core.registry.methods import Method
 from ssfw._core.sampling import streams
@@ -129,25 +130,27 @@ def settle(question: Question, simulator: Method, context: Context) -> tuple[Set
         raise RunError("the time limit ended the pilot for --steady-state; raise --max-seconds")
     if settled:
         rare = f"{quote(last.unseen()[0])} hardly fired in a pilot to time {last.horizon:.3g}"
-        warning = f"{rare}, and may hide a slower relaxation"
-        return Settling(settled.time, settled.arrival, warning, cut_short=True), last
+        unseen = warning("unseen-reaction", f"{rare}, and may hide a slower relaxation")
+        return Settling(settled.time, settled.arrival, unseen, cut_short=True), last
     return Settling(horizons[-3:][0] / _SETTLED_AFTER, 0.0, _unsettled(last), cut_short=True), last
 
 
-def _absorbed(share: float, time: float) -> str:
-    return (
+def _absorbed(share: float, time: float) -> Diagnostic:
+    return warning(
+        "absorbed",
         f"the process is absorbed: {share:.0%} of a pilot's paths had stopped for good by time "
-        f"{time:.3g}, so the long run is where paths end, and may depend on the start"
+        f"{time:.3g}, so the long run is where paths end, and may depend on the start",
     )
 
 
-def _unsettled(last: Round) -> str:
+def _unsettled(last: Round) -> Diagnostic:
     drifting = last.drifting()
     cause = f"{drifting[0]} still drifts" if drifting else "paths still remember their past"
     message = f"there may be no steady state: by time {last.horizon:.3g} in a pilot, {cause}"
     if share := last.stopped()[-1]:
         message += f"; also {_absorbed(share, last.horizon)}"
-    return f"{message}. If it settles later, this is not its value there: give --burn-in and --time"
+    advice = "If it settles later, this is not its value there: give --burn-in and --time"
+    return warning("no-steady-state", f"{message}.", advice)
 
 
 def _rounds(question: Question, simulator: Method, context: Context) -> Iterator[Round]:

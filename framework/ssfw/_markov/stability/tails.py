@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from ssfw._core.diagnostics import Diagnostic, warning
 from ssfw._core.model.base import Model
 from ssfw._core.model.distributions import Distribution
 from ssfw._markov.models.queues import QueueModel
@@ -34,11 +35,13 @@ def heavy_tail(model: Model, chance: float, factor: float = 1.0) -> Distribution
     return None
 
 
-def slow_tail(model: Model) -> str | None:
+def slow_tail(model: Model) -> Diagnostic | None:
     """The warning for a long-run average, if a law of the model is heavy enough to spoil it."""
     if law := heavy_tail(model, *_LONG_RUN):
-        return (
+        return warning(
+            "heavy-tail",
             f"{law} has a heavy tail: rare huge draws may carry much of the long-run value, and "
-            "a run that misses them is off by more than its interval. Compare a far longer run"
+            "a run that misses them is off by more than its interval.",
+            "Compare a far longer run",
         )
     return None
