@@ -17,7 +17,7 @@ from support import ROOT, assert_agrees, network
 def plugin(monkeypatch):
     def record(name, kind):
         monkeypatch.syspath_prepend(ROOT / "contrib" / f"ssfw-{name}")
-        return getattr(import_module(f"ssfw_{name}"), f"ssfw_{kind}")()
+        return getattr(import_module(f"ssfw_{name}".replace("-", "_")), f"ssfw_{kind}")()
 
     return record
 
@@ -92,3 +92,33 @@ def test_a_noise_model_of_a_plugins_gives_the_exact_posterior(peak, cli):
         prior={"k": "gamma(4, 2)"}, noise="laplace(1.5)", samples=8000, seed=1,
     )  # fmt: skip
     assert_agrees(row, weights @ rates / weights.sum())
+
+
+def test_the_birth_death_solver_agrees_with_the_master_equation(plugin):
+    methods = [plugin("birth-death", "estimator"), "exact"]
+    ours, exact = ssfw.passage("birth-death", reach="X >= 45", method=methods)
+    assert ours.estimate == pytest.approx(exact.estimate, rel=1e-9)
+
+
+def test_the_default_takes_the_birth_death_solver_past_the_size_of_its_own(plugin, own_registry):
+    if "birth-death" not in own_registry.names("estimator"):
+        ssfw.register(plugin("birth-death", "estimator"))
+    walk = network({"X": 0}, ("-> X", "2"), ("X ->", "1"))
+    (row,) = ssfw.passage(walk, reach="X >= 1000000")
+    assert row.chosen == "birth-death"
+    assert row.ci[0] <= 1e6 - 1 <= row.ci[1]  # the step up from k takes 1 - 2^-(k + 1)
+
+
+@pytest.mark.heavy
+def test_mypy_catches_a_misspelt_attribute_in_a_plugin(tmp_path):
+    api = pytest.importorskip("mypy.api")
+    (file := tmp_path / "slips.py").write_text(
+        "from ssfw import sdk\n"
+        "sdk.Estimator(name='', summary='', tasks=(), run=lambda q, c: [c.budgte, q.modle])\n"
+        "sdk.Importance(name='', summary='', build=lambda q, _: q.raech)\n"
+        "sdk.Simulator(name='', summary='', build=lambda request, _: request.model.varibles)\n"
+    )
+    options = ["--config-file", ROOT / "pyproject.toml", "--cache-dir", ROOT / ".mypy_cache"]
+    report, _, _ = api.run([*map(str, options), str(file)])
+    for name in ("budgte", "modle", "raech", "varibles"):
+        assert f'has no attribute "{name}"' in report
