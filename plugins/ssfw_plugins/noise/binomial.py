@@ -1,4 +1,4 @@
-"""Each individual is counted with the same chance."""
+"""Each individual is counted with the same probability p."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from ssfw import sdk
 
 
 def draw(values: Any, rng: Any, p: float) -> Any:
+    """Observe each true value, rounded to a whole number, as a binomial count."""
     if not ((values >= 0) & (values < 1e18)).all():
         raise ssfw.InputError("binomial noise needs quantities of 0 or more")
     if p > 1:

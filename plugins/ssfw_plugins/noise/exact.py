@@ -6,6 +6,7 @@ from ssfw import sdk
 
 
 def draw(values: Any, rng: Any) -> Any:
+    """Observe each true value as it is."""
     return values
 
 

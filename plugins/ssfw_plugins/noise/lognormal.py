@@ -7,6 +7,7 @@ from ssfw import sdk
 
 
 def draw(values: Any, rng: Any, sd: float) -> Any:
+    """Observe each true value times a lognormal factor."""
     if not (values >= 0).all():
         raise ssfw.InputError("lognormal noise needs quantities of 0 or more")
     return values * rng.lognormal(0, sd, values.shape)

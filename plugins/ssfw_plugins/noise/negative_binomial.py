@@ -5,10 +5,11 @@ from typing import Any
 import ssfw
 from ssfw import sdk
 
-_SIZE = "min(size, 1e9)"  # past this the law is Poisson's, and lgamma would lose its digits
+_SIZE = "min(size, 1e9)"  # past this it is Poisson noise, and lgamma would lose its digits
 
 
 def draw(values: Any, rng: Any, size: float) -> Any:
+    """Observe each true value as a Poisson count whose mean is Gamma distributed."""
     if not ((values >= 0) & (values < 1e15)).all():
         raise ssfw.InputError("negative-binomial noise needs quantities of 0 or more")
     return rng.poisson((values * rng.gamma(size, 1 / size, values.shape)).clip(max=1e18))

@@ -6,6 +6,7 @@ from ssfw import sdk
 
 
 def draw(values: Any, rng: Any, sd: float) -> Any:
+    """Observe each true value plus a normal error."""
     return values + sd * rng.standard_normal(values.shape)
 
 

@@ -7,6 +7,7 @@ from ssfw import sdk
 
 
 def draw(values: Any, rng: Any) -> Any:
+    """Observe each true value as a Poisson count."""
     if not ((values >= 0) & (values < 1e18)).all():
         raise ssfw.InputError("Poisson noise needs quantities of 0 or more")
     return rng.poisson(values)

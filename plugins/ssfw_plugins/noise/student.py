@@ -1,13 +1,14 @@
-"""Additive error with the heavy tails of Student's t law."""
+"""Additive error with the heavy tails of Student's t distribution."""
 
 from typing import Any
 
 from ssfw import sdk
 
-_DEGREES = "min(df, 1e9)"  # past this the law is normal, and lgamma would lose its digits
+_DEGREES = "min(df, 1e9)"  # past this it is normal noise, and lgamma would lose its digits
 
 
 def draw(values: Any, rng: Any, df: float, sd: float) -> Any:
+    """Observe each true value plus `sd` times a draw of Student's t."""
     return values + sd * rng.standard_t(df, values.shape)
 
 

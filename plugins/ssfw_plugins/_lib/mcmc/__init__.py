@@ -1,0 +1,1 @@
+"""What the posterior samplers share: running chains, priors, starts and mixture proposals."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ssfw import sdk
 
-MAX_CHAINS = 256
+MAX_CHAINS = 256  # each has a warm-up and a state of its own, so more are surely a slip
 EVERY_FEATURE = ("groups", "snapshots", "steady-state", "counters", "noise")
 COMMON = (
     sdk.Option("chains", int, 4, "Independent chains", positive=True),
@@ -14,6 +14,7 @@ COMMON = (
 
 
 def declines_common(question: sdk.Question, options: sdk.Options) -> str | None:
+    """Why no sampler can follow the COMMON options, or None."""
     if options["chains"] > MAX_CHAINS:
         return f"chains is past the limit of {MAX_CHAINS}"
     if "data" not in (options["variance"].record.models or ["data"]):
@@ -37,6 +38,7 @@ FILTERED_DATA = ("groups", "snapshots", "counters", "noise")
 
 
 def declines_filter(question: sdk.Question, options: sdk.Options, snapshots: int) -> str | None:
+    """Why the FILTER options cannot be followed, or the data have over so many `snapshots`."""
     if getattr(question, "snapshots", False) and len(question.times) > snapshots:
         return f"each snapshot needs particles of its own, so a filter takes {snapshots:,} at most"
     if not 0 <= (options["leap"] or 0) <= 1:

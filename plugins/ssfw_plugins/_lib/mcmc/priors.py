@@ -1,4 +1,4 @@
-"""Priors, on a scale without bounds where a random walk can move freely."""
+"""Priors on an unconstrained scale z, on which a random walk can move freely."""
 
 from __future__ import annotations
 
@@ -8,13 +8,15 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.observations.priors import Scale, truncated
+from ssfw_plugins._lib.observations.priors import RangeTransform, truncated
 
-_NEGLIGIBLE = 6.0  # deviations of a normal prior
+_NEGLIGIBLE_SDS = 6.0  # a normal prior this far above 0 has 1e-9 below it, and is not truncated
+_LARGEST_Z = 300  # so that exp(z), and its square, are finite
+_RULED_OUT = 25  # a log density this far below the mode's, as at 7 deviations of a normal
 
 
 def is_positive(question: sdk.Inference, name: str) -> bool:
-    """Whether it is a factor of a rate, of a start or of the noise, which a sign would reverse."""
+    """Whether a parameter is a factor or a divisor of a rate, an initial count or the noise."""
     model = question.model
     if model.parameters.get(name, -1) < 0:
         return False
@@ -27,37 +29,40 @@ def is_positive(question: sdk.Inference, name: str) -> bool:
 
 
 class Prior:
-    """A prior on a rate, a duration or the like is cut off at 0."""
+    """One parameter's prior, as a density of z. That of a positive parameter is truncated at 0."""
 
     def __init__(self, question: sdk.Inference, name: str) -> None:
-        law = question.priors[name]
-        self._law, self._arguments = law.law, question.model.evaluate(law.arguments)
-        low, high = self._law.support(*self._arguments)
-        normal = law.family == "normal"
-        least = self._arguments[0] - _NEGLIGIBLE * self._arguments[1] if normal else low
+        given = question.priors[name]
+        self._family, self._arguments = given.law, question.model.evaluate(given.arguments)
+        low, high = self._family.support(*self._arguments)
+        normal = given.family == "normal"
+        least = self._arguments[0] - _NEGLIGIBLE_SDS * self._arguments[1] if normal else low
         if question.edition > 1 and least < 0 < high and is_positive(question, name):
-            self._law, low, normal = truncated(law, 0.0, high).law, 0.0, False
-        self._scale = Scale(low, high)
+            self._family, low, normal = truncated(given, 0.0, high).law, 0.0, False
+        self._transform = RangeTransform(low, high)
         self._bounded = math.isfinite(low) or math.isfinite(high)
         self.unit = self._arguments[-1] if normal else 1.0
         """A large step in z."""
 
     def value(self, z: float) -> float:
-        return self._scale.value(z)
+        """The parameter's value at z."""
+        return self._transform.value(z)
 
     def log_density(self, z: float) -> float:
-        if self._bounded and abs(z) > 300:
+        """The log density of z, with the transform's Jacobian, up to a constant."""
+        if self._bounded and abs(z) > _LARGEST_Z:
             return -math.inf
-        return self._law.log_density(z, *self._arguments)
+        return self._family.log_density(z, *self._arguments)
 
     def mode(self) -> float:
+        """The z of the highest density, to within 0.1."""
         if not self._bounded:
             return self._arguments[0]
         return float(max(np.linspace(-60, 60, 1201), key=self.log_density))
 
     def near(self, value: float) -> float:
         """The z of `value`, or the mode if the prior all but rules that out."""
-        if not self._scale.low < value < self._scale.high:
+        if not self._transform.low < value < self._transform.high:
             return self.mode()
-        z = self._scale.place(value)
-        return z if self.log_density(z) > self.log_density(self.mode()) - 25 else self.mode()
+        z, mode = self._transform.inverse(value), self.mode()
+        return z if self.log_density(z) > self.log_density(mode) - _RULED_OUT else mode

@@ -1,4 +1,4 @@
-"""Starts that lie far apart in the prior, so that R-hat can see a second mode."""
+"""Overdispersed starts, so that R-hat can see a second mode (Gelman and Rubin 1992)."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from ssfw_plugins._lib.mcmc.priors import Prior
 
 NEGLIGIBLE_LOG_RATIO = 15.0
 """A region whose log posterior is this far below the best has under a millionth of its density."""
-_TAIL = 0.1  # of the prior, beyond a start
-_VAGUE = 6.0  # the distance between two starts, in a parameter's logarithm
+_TAIL = 0.1  # the prior's probability beyond a start; less would be further out, and slower
+_VAGUE = 6.0  # a prior is vague if its two starts are this far apart in z: a factor of 400
 
 
 def far_start(question: sdk.Inference, chain: int) -> dict[str, float]:
@@ -24,8 +24,8 @@ def far_start(question: sdk.Inference, chain: int) -> dict[str, float]:
         prior = Prior(question, name)
         points = prior.mode() + prior.unit * np.linspace(-15, 15, 1501)
         logs = np.array([prior.log_density(z) for z in points.tolist()])
-        shares = np.exp(logs - logs.max()).cumsum()
-        ends = points[shares.searchsorted(np.array([_TAIL, 1 - _TAIL]) * shares[-1])]
+        cumulative = np.exp(logs - logs.max()).cumsum()
+        ends = points[cumulative.searchsorted(np.array([_TAIL, 1 - _TAIL]) * cumulative[-1])]
         if ends[1] - ends[0] < _VAGUE * prior.unit:
             found[name] = float(ends[(chain & (place % 3 + 1)).bit_count() % 2])
     return found

@@ -1,5 +1,6 @@
 """For tasks that compare a model with observations: their keywords, and how data are read."""
 
+import ssfw
 from ssfw import sdk
 
 DATA = sdk.Keyword(
@@ -43,5 +44,11 @@ READING = (
         recorded=False,
     ),
 )
-"""What the data mean."""
+"""The keywords that say what the data mean."""
 restore = sdk.lazy(f"{__name__}.record", "restore")
+
+
+def data_notes(question: sdk.Inference) -> list[str]:
+    """The question's notes, for a row. Those that are plain strings become `data-read` notes."""
+    notes = question.notes
+    return [n if isinstance(n, ssfw.Diagnostic) else sdk.note("data-read", n) for n in notes]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,8 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.observations.series import check_one_series, read_times
+from ssfw_plugins._lib.observations.series import check_one_series
+from ssfw_plugins._lib.observations.times import read_times
 
 _MAY_BE_TIME = re.compile(
     r"(time|min|minute|sec|second|hr|h|hpi|dpi|age)s?([\W_].*|points?)?", re.IGNORECASE
@@ -20,8 +21,8 @@ _MAY_BE_TIME = re.compile(
 
 
 @dataclass(frozen=True)
-class Design:
-    """What the flags say of the rows."""
+class TableDesign:
+    """How the flags say that a table's rows are timed and grouped."""
 
     time_column: str | None
     series_column: str | None
@@ -29,10 +30,11 @@ class Design:
     conditions: dict[str, str]
     """By column, the full name of what it sets."""
     origin: float
+    """The data's time at which the model starts."""
 
 
 @dataclass(frozen=True)
-class Rows:
+class RowGroup:
     """One series, or the snapshots under one condition."""
 
     name: str
@@ -41,22 +43,26 @@ class Rows:
     conditions: dict[str, float]
 
 
-class Sheet:
-    """A table of one chain, with its times. They are infinite at steady state."""
+class DataSheet:
+    """One table of data, with its column of times. The times are infinite at steady state."""
 
-    def __init__(self, name: str, table: sdk.Table, design: Design, model: ssfw.Model) -> None:
+    def __init__(self, name: str, table: sdk.Table, design: TableDesign, model: ssfw.Model) -> None:
         self.name, self.table, self._design, self._model = name, table, design, model
         for column in filter(None, [design.series_column, *design.conditions]):
             if column not in table.names:
                 raise sdk.unknown("column", column, table.names)
-        self.clock, self._times, notes = read_times(
+        self.time_column, self._times, notes = read_times(
             table, design.time_column, model, optional=design.snapshots
         )
         self.notes = [*table.notes, *notes]
 
     def measures(self, column: str) -> bool:
-        """Whether a column can hold observations. An initial value's may go on to do so."""
-        if column in (self.clock, self._design.series_column):
+        """Whether a column can hold observations.
+
+        One that sets an initial value can, if it varies within a series: its later rows are
+        observations.
+        """
+        if column in (self.time_column, self._design.series_column):
             return False
         if column not in self._design.conditions:
             return True
@@ -64,7 +70,8 @@ class Sheet:
             self._varies(column, rows) for rows in self._series(np.arange(self._times.size))
         )
 
-    def groups(self, observed: Sequence[str]) -> list[Rows]:
+    def groups(self, observed: Sequence[str]) -> list[RowGroup]:
+        """Split the `observed` columns into series, or into snapshots under each condition."""
         values = {n: self._numbers(n) for n in observed if n in self.table.names}
         if not values:
             raise ssfw.InputError(f"it has none of the observed columns ({', '.join(observed)})")
@@ -73,19 +80,21 @@ class Sheet:
         if self._design.snapshots:
             return self._snapshots(np.flatnonzero(seen), values)
         found = self._series(np.arange(seen.size))
-        dated = self.clock in self.table.dates and len(found) > 1
+        dated = self.time_column in self.table.dates and len(found) > 1
         if dated and len({self._times[rows[0]] for rows in found}) > 1:
-            self.notes.append("the days of each series count from the date in its first row")
+            cause = "the days of each series count from the date in its first row"
+            self.notes.append(sdk.note("data-read", cause))
         self.notes += _alike(self.table.texts.get(self._design.series_column or "", {}).values())
         return [self._one_series(rows, values, dated=dated) for rows in found]
 
     def _numbers(self, column: str) -> sdk.Array:
+        """A column's values, with NaN for a blank."""
         (values,) = self.table.column(column, complete=False)
         if np.isinf(values).any():
-            self.table.column(column)
+            self.table.column(column)  # raises the error that names the cell
         return values
 
-    def _snapshots(self, rows: Any, values: dict[str, sdk.Array]) -> list[Rows]:
+    def _snapshots(self, rows: Any, values: dict[str, sdk.Array]) -> list[RowGroup]:
         columns = {name: self._numbers(name) for name in self._design.conditions}
         for name, column in columns.items():
             if name in values:
@@ -98,11 +107,13 @@ class Sheet:
         for part in _split(rows[np.argsort(self._times[rows], kind="stable")], [*columns.values()]):
             conditions = {name: float(column[part[0]]) for name, column in columns.items()}
             own = {name: column[part] for name, column in values.items()}
-            found.append(Rows(self._named(part[0], columns), self._times[part], own, conditions))
+            found.append(
+                RowGroup(self._named(part[0], columns), self._times[part], own, conditions)
+            )
         return found
 
     def _series(self, rows: Any) -> list[Any]:
-        """By label, and by condition too where the times start again within a label."""
+        """The rows of each series: by label, and by condition where a label's times start again."""
         table, label = self.table, self._design.series_column
         conditions = self._design.conditions
         # An initial value's column may go on with observations, so it is the last to be asked.
@@ -122,18 +133,16 @@ class Sheet:
         values = self._numbers(column)[rows]
         return np.unique(values[~np.isnan(values)]).size > 1
 
-    def _one_series(self, rows: Any, columns: dict[str, sdk.Array], *, dated: bool) -> Rows:
+    def _one_series(self, rows: Any, columns: dict[str, sdk.Array], *, dated: bool) -> RowGroup:
         design, table = self._design, self.table
-        times = self._times[rows] - self._times[rows[0]] * dated
+        times = self._times[rows] - (self._times[rows[0]] if dated else 0)
         values = {name: column[rows] for name, column in columns.items()}
-        conditions = {
-            name: self._condition(name, rows, times, values) for name in design.conditions
-        }
+        conditions = {n: self._condition(n, rows, times, values) for n in design.conditions}
         seen = np.flatnonzero(~np.isnan([*values.values()]).all(axis=0))
         known = [*values, *design.conditions, *filter(None, [design.series_column])]
         lines = table.lines[0] if table.lines else np.arange(1, self._times.size + 1)
         own = replace(table, chains=[table.chains[0][rows]], lines=[lines[rows]])
-        self.notes += check_one_series(own, self._model, self.clock, times, seen, known)
+        self.notes += check_one_series(own, self._model, self.time_column, times, seen, known)
         if seen.size and any(name.startswith("fired(") for name in self._model.variables):
             # A row that is blank still ends a period of counting.
             _, firsts = np.unique(times, return_index=True)
@@ -142,11 +151,12 @@ class Sheet:
             seen = seen[times[seen].argsort()]
         labels = [design.series_column] if design.series_column else design.conditions
         name = self._named(rows[0], labels)
-        return Rows(name, times[seen], {n: v[seen] for n, v in values.items()}, conditions)
+        return RowGroup(name, times[seen], {n: v[seen] for n, v in values.items()}, conditions)
 
     def _condition(
         self, name: str, rows: Any, times: sdk.Array, values: dict[str, sdk.Array]
     ) -> float:
+        """The value of a condition in one series. An initial value is taken out of `values`."""
         column = self._numbers(name)[rows]
         if name in values and self._design.conditions[name] in self._model.initial:
             if times[0] != self._design.origin or np.isnan(column[0]):
@@ -172,6 +182,7 @@ class Sheet:
         return ssfw.InputError(f"{place}: the condition is missing; fill it in, or delete the row")
 
     def _named(self, row: int, columns: Any) -> str:
+        """A group's name for messages: the table's, and the values of these columns in its row."""
         table, parts = self.table, [self.name]
         line = int(table.lines[0][row]) if table.lines else row + 1
         for name in columns:
@@ -179,40 +190,37 @@ class Sheet:
             parts.append(f"{name} {table.texts.get(name, {}).get(line, f'{number:.10g}').strip()}")
         return ", ".join(parts)
 
-    def _unused_columns(self, observed: Sequence[str]) -> list[str]:
-        table, design, notes = self.table, self._design, []
-        used = [self.clock, design.series_column, *design.conditions, *observed]
+    def _unused_columns(self, observed: Sequence[str]) -> Iterator[str]:
+        """Warn of the unused columns that look like a condition or like the times."""
+        table, design = self.table, self._design
+        used = [self.time_column, design.series_column, *design.conditions, *observed]
         for name, column in zip(table.names, table.chains[0].T, strict=True):
             if name in used or not (given := column[np.isfinite(column)]).size:
                 continue
             if name in self._model.parameters and (given != self._model.parameters[name]).any():
-                notes.append(
-                    f"the column {sdk.quote(name)} has the name of a parameter, and is not used; "
-                    f"to set the parameter from it, give --condition {name}"
-                )
-            elif not self.clock and _MAY_BE_TIME.fullmatch(name):
-                notes.append(
-                    f"the rows are taken to be at steady state; if {sdk.quote(name)} holds their "
-                    "times, name it with --time-column"
-                )
-        return notes
+                cause = f"the column {sdk.quote(name)} has the name of a parameter, and is not used"
+                advice = f"to set the parameter from it, give --condition {name}"
+                yield sdk.warning("data-doubt", cause, advice)
+            elif not self.time_column and _MAY_BE_TIME.fullmatch(name):
+                advice = f"if {sdk.quote(name)} holds their times, name it with --time-column"
+                yield sdk.warning("data-doubt", "the rows are taken to be at steady state", advice)
 
 
 def _alike(labels: Iterable[str]) -> list[str]:
-    """A note on two labels that may be one, typed in two ways."""
+    """Warn of two labels that may be one, typed in two ways."""
     firsts: dict[str, str] = {}
     for label in dict.fromkeys(map(str.strip, labels)):
         plain = "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".,;")
         if (other := firsts.setdefault(plain, label)) != label:
-            pair = f"{sdk.quote(other)} and {sdk.quote(label)}"
-            return [f"{pair} are read as two series; if they are one, spell them alike"]
+            cause = f"{sdk.quote(other)} and {sdk.quote(label)} are read as two series"
+            return [sdk.warning("data-doubt", cause, "if they are one, spell them alike")]
     return []
 
 
 def _split(rows: Any, keys: Sequence[Any]) -> list[Any]:
-    """The rows that agree in every key, in the order of their first."""
+    """Group the rows that agree in every key. The groups are in the order of their first rows."""
     if not keys or not rows.size:
-        return [rows] * bool(rows.size)
+        return [rows] if rows.size else []
     table = np.transpose([key[rows] for key in keys])
     _, firsts, codes = np.unique(table, axis=0, return_index=True, return_inverse=True)
     order = np.argsort(firsts[codes], kind="stable")

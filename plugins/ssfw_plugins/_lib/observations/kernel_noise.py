@@ -1,4 +1,4 @@
-"""The law of an observation given its true value. Kernels know the noise only through this."""
+"""The density of an observation given its true value, for the kernel of `path-mcmc`."""
 
 # mypy: disable-error-code="empty-body"
 
@@ -16,7 +16,9 @@ data while they look for a start."""
 
 
 @dataclass
-class Noise:
+class KernelNoise:
+    """The noise of all columns. Checkpoints hold these fields in this order."""
+
     family: Final[int]
     variance: float
     """It is that of normal noise, and 0 for the other families."""
@@ -24,28 +26,27 @@ class Noise:
     """Whether the variance is inferred with the rates."""
 
 
-def noise_of(question: sdk.Inference, precision: float = 1.0) -> Noise:
-    """`precision` counts only where the size of the noise is unknown."""
+def noise_of(question: sdk.Inference, precision: float = 1.0) -> KernelNoise:
+    """The question's noise, for a kernel. `precision` counts only if its size is unknown."""
     noise = question.noise
     variance = 1 / precision if noise.unknown else (noise.sd or 0.0) ** 2
-    return Noise(Family.__members__.get(noise.family, Family.other), variance, noise.unknown)
+    return KernelNoise(Family.__members__.get(noise.family, Family.other), variance, noise.unknown)
 
 
 def noise_source(question: sdk.Inference) -> str:
-    """Normal noise uses none of it, and so shares its kernels with exact observations."""
-    return (
-        sdk.read_noise("exact") if question.noise.family == "normal" else question.noise
-    ).source()
+    """The source of `noise_log_density`. Normal noise needs none, so it shares that of `exact`."""
+    noise = question.noise
+    return (sdk.read_noise("exact") if noise.family == "normal" else noise).source()
 
 
 @generated
 def noise_log_density(seen: float, value: float) -> float:
-    """That of the noise model's record."""
+    """The `log_density` of the noise model's record."""
 
 
 @inlined
-def log_observation_density(noise: Noise, seen: float, value: float) -> float:
-    """Of observing `seen` where the true value is `value`. It may be NaN if that is impossible."""
+def log_observation_density(noise: KernelNoise, seen: float, value: float) -> float:
+    """The log density of `seen` given the true `value`. NaN stands for impossible."""
     if noise.family == Family.normal:
         error = seen - value
         return -0.5 * (error * error / noise.variance + log_normal(tau * noise.variance))

@@ -18,36 +18,44 @@ def _softplus(z: float) -> float:
 
 
 @dataclass(frozen=True)
-class Scale:
-    """Maps all of z onto a range: as it is, by a logarithm from one end, or by a logit."""
+class RangeTransform:
+    """The transform from an unconstrained z to a value between `low` and `high`.
+
+    It is the identity with no finite end, an exponential with one, and a logistic function with
+    two.
+    """
 
     low: float
     high: float
 
     def value(self, z: float) -> float:
+        """The value at z."""
         if self.low == -math.inf:
             return z if self.high == math.inf else self.high - math.exp(-z)
         if self.high == math.inf:
             return self.low + math.exp(z)
         return self.low + (self.high - self.low) * math.exp(-_softplus(-z))
 
-    def place(self, value: float) -> float:
+    def inverse(self, value: float) -> float:
         """The z of a value inside the range."""
         if not self._gaps(value):
             return value
         z = math.log(value - self.low) if self.low > -math.inf else 0.0
         return z - (math.log(self.high - value) if self.high < math.inf else 0.0)
 
-    def log_slope(self, value: float) -> float:
-        """Of the value in z, up to a constant."""
+    def log_jacobian(self, value: float) -> float:
+        """log(d value / d z) at this value, up to a constant."""
         return sum(map(math.log, self._gaps(value)))
 
     def _gaps(self, value: float) -> list[float]:
+        """The value's distances from the finite ends."""
         return [abs(value - end) for end in (self.low, self.high) if math.isfinite(end)]
 
 
 @dataclass(frozen=True)
 class _LogUniform(sdk.Distribution):
+    """The distribution whose logarithm is uniform between those of its two arguments."""
+
     @property
     def law(self) -> Any:
         flat = sdk.Distribution("uniform", self.arguments).law
@@ -56,13 +64,15 @@ class _LogUniform(sdk.Distribution):
             signed=(),
             mean=lambda low, high: (high - low) / sdk.apply("log", high / low),
             draw="{0} * exp(log({1} / {0}) * uniform(rng))",
-            log_density=lambda z, *ends: flat.log_density(z) - math.log(Scale(*ends).value(z)),
+            log_density=lambda z, *ends: (
+                flat.log_density(z) - math.log(RangeTransform(*ends).value(z))
+            ),
         )
 
 
 @dataclass(frozen=True)
 class _Truncated(sdk.Distribution):
-    """It has the arguments of the `whole` law. Only its support and its density are known."""
+    """The distribution `whole`, restricted to a range. It has a density, but cannot be drawn."""
 
     whole: sdk.Distribution
     low: float
@@ -77,11 +87,14 @@ class _Truncated(sdk.Distribution):
             return max(low, self.low), min(high, self.high)
 
         def log_density(z: float, *arguments: float) -> float:
-            own, wider = Scale(*support(*arguments)), Scale(*whole.support(*arguments))
+            own, wider = (
+                RangeTransform(*support(*arguments)),
+                RangeTransform(*whole.support(*arguments)),
+            )
             if not own.low < (value := own.value(z)) < own.high:
                 return -math.inf
-            found = whole.log_density(wider.place(value), *arguments)
-            return float(found - wider.log_slope(value) + own.log_slope(value))
+            found = whole.log_density(wider.inverse(value), *arguments)
+            return float(found - wider.log_jacobian(value) + own.log_jacobian(value))
 
         return replace(whole, support=support, log_density=log_density, draw="nan")
 
@@ -90,10 +103,12 @@ class _Truncated(sdk.Distribution):
 
 
 def truncated(whole: sdk.Distribution, low: float, high: float) -> sdk.Distribution:
+    """The distribution `whole`, restricted to the values from `low` to `high`."""
     return _Truncated("truncated", whole.arguments, whole, low, high)
 
 
 def read_prior(source: Any, model: ssfw.Model) -> sdk.Distribution:
+    """Read and check one prior. It must not be a single point."""
     call = re.fullmatch(r"\s*(truncated|log[-_]?uniform)\s*\((.*)\)\s*", str(source))
     if call and call[1] == "truncated":
         return _read_truncated(sdk.listed(call[2]), model)

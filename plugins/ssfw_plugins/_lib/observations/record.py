@@ -12,6 +12,7 @@ import ssfw
 
 
 def restore(result: ssfw.Result, keywords: dict[str, Any], locate: Callable[[str], str]) -> None:
+    """Put the data that a result recorded into `keywords`, as a table and its reading."""
     question = result.question
     values = np.array(question["observed"], float)
     groups = question.get("groups") or [{"rows": values.shape[1], "conditions": {}}]

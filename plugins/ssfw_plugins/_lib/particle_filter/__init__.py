@@ -1,6 +1,12 @@
-"""The particle filter, and the two methods that rest on it.
+"""The particle filter that `particle-filter`, `pmmh` and the posterior's predictions share.
 
-`filter` builds and calls the filter, and `kernel` is its algorithm. `observation` weighs its
-particles, `lanes` and `guided` are ways to move them, and `tuning` chooses among those.
-`likelihood` averages its runs. `chain` is `pmmh`, with its `proposals` and its `warm_up`.
+Read `kernel` first: it has the algorithm, the likelihood estimate and the resampling.
+
+- `observation` has the observation density, by which the particles are weighted.
+- `guided` is the conditioned hazard proposal, with its importance weights.
+- `lanes` is the bootstrap proposal by Gillespie's direct method, vectorised over particles.
+- `leap_bias` describes the tau-leaping proposal, and reports its bias.
+- `propagation` compiles a kernel for each of those proposals, and `filter` calls it.
+- `tuning` chooses the proposal and the number of particles.
+- `runs` has the inputs and the result of one run, and `state` has what the kernel works on.
 """

@@ -1,11 +1,20 @@
-"""The conditioned hazard of Golightly and Wilkinson (2015), which steers toward the data.
+"""The guided proposal: the conditioned hazard of Golightly and Wilkinson (2015).
 
-With rates h and effects D on the observables, reaction j gets the rate h_j (1 + D_j . z), where
+Let h_j be the hazard of reaction j in the present state, and D_j the change that it makes to the
+observables' means. The firings until the next observation y are approximated as independent
+normals, each with the mean and variance m_j. Conditioning those on y multiplies the mean of
+reaction j by f_j = 1 + D_j . z, where
 
-    (D diag(m) D' + noise variance) z = data - (observables now + D m),
+    (D diag(m) D' + noise variance) z = y - (observables now + D m).
 
-and m is the mean of the firings until the observation. They take m = h times the time left.
-Here that only forecasts the end state, and m then follows the rates from here to there.
+The particle is simulated by the direct method with the hazards f_j h_j. Golightly and Wilkinson
+take m = h times the time left. Here that only forecasts the end state. Then m_j is the integral of
+a hazard that changes exponentially from h_j to its value there, and f is worked out again.
+
+Each f_j is clipped to a positive range, and is constant from one event or refresh to the next. So
+whatever the approximation's quality, the importance weight is exactly
+
+    log p / q = - sum over events of log f_(its reaction) - integral of sum_j (1 - f_j) h_j dt.
 """
 
 from typing import NamedTuple
@@ -27,28 +36,33 @@ from ssfw.kernel import (
 )
 from ssfw_plugins._lib.observations.kernel_steps import REACTIONS, VARIABLES, add_jump
 from ssfw_plugins._lib.particle_filter.observation import (
+    FIRST_VALUE,
     OBSERVABLES,
-    SEEN,
-    Observed,
+    ObservedRows,
     expected,
 )
-from ssfw_plugins._lib.particle_filter.state import Filtering
+from ssfw_plugins._lib.particle_filter.state import FilterState
 
 LEAST_FACTOR: float = per_model()
-"""A possible reaction must stay possible, for the weights to be unbiased."""
-PAUSES: int = per_model()
-"""How often the rates are worked out again in long waits, as the observation comes nearer."""
-_LARGEST_FACTOR = 1e6
+"""The least f_j. A possible reaction must stay possible, for the estimate to be unbiased."""
+REFRESHES: int = per_model()
+"""How often f is worked out again with no event, each time halfway to the observation."""
+# Exact data must be hit, so they take a stronger pull, at the price of more variable weights.
+FOR_EXACT_DATA = {"LEAST_FACTOR": 0.05, "REFRESHES": 4}
+FOR_NOISE = {"LEAST_FACTOR": 0.2, "REFRESHES": 1}
+_LARGEST_FACTOR = 1e6  # keeps f finite as the time left goes to 0
 _LEAST_END_RATE = 0.3  # over the present one, as a path that dies out does so late
 
 
-class Guide(NamedTuple):
-    """The parts of one array, so that the compiler knows that they do not overlap."""
+class HazardWorkspace(NamedTuple):
+    """The proposal's vectors. They are parts of one array, so the compiler sees no overlap."""
 
     rates: Floats
+    """The hazards h."""
     mean_firings: Floats
+    """The means m."""
     factors: Floats
-    """What each rate is multiplied by."""
+    """The factors f."""
     end_rates: Floats
     end_state: Floats
     observables: Floats
@@ -60,20 +74,22 @@ class Guide(NamedTuple):
     """The matrix, with a row of OBSERVABLES items for each. Its lower triangle is in use."""
 
 
-def guide_size(variables: int, reactions: int, observables: int) -> int:
+def workspace_size(variables: int, reactions: int, observables: int) -> int:
+    """How many numbers a `HazardWorkspace` takes."""
     return 4 * reactions + variables + observables * (2 + reactions + observables)
 
 
 @inlined
-def _guide_in(room: Floats) -> Guide:
-    end_state = tail(room, 4 * REACTIONS)
+def _guide_in(workspace: Floats) -> HazardWorkspace:
+    """Lay a `HazardWorkspace` out in the workspace."""
+    end_state = tail(workspace, 4 * REACTIONS)
     observables = tail(end_state, VARIABLES)
     effects = tail(observables, 2 * OBSERVABLES)
-    return Guide(
-        rates=room,
-        mean_firings=tail(room, REACTIONS),
-        factors=tail(room, 2 * REACTIONS),
-        end_rates=tail(room, 3 * REACTIONS),
+    return HazardWorkspace(
+        rates=workspace,
+        mean_firings=tail(workspace, REACTIONS),
+        factors=tail(workspace, 2 * REACTIONS),
+        end_rates=tail(workspace, 3 * REACTIONS),
         end_state=end_state,
         observables=observables,
         solution=tail(observables, OBSERVABLES),
@@ -94,16 +110,16 @@ def guide_effects(x: Floats, q: Floats, out: Floats) -> None:
 
 @inlined
 def _solve(system: Floats, z: Floats) -> None:
-    """By symmetric elimination, in place. The diagonal is left inverted."""
+    """Solve system @ z = z in place, by an LDL' factorisation. The diagonal is left inverted."""
     for k in range(OBSERVABLES):
         pivot = tail(system, k * OBSERVABLES)
         inverse = pivot[k] = 1.0 / pivot[k]
         for m in range(k + 1, OBSERVABLES):
             row = tail(system, m * OBSERVABLES)
-            share = row[k] * inverse
-            z[m] -= share * z[k]
+            ratio = row[k] * inverse
+            z[m] -= ratio * z[k]
             for n in range(k + 1, m + 1):
-                row[n] -= share * system[n * OBSERVABLES + k]
+                row[n] -= ratio * system[n * OBSERVABLES + k]
 
     for back in range(OBSERVABLES):
         k = OBSERVABLES - 1 - back
@@ -113,16 +129,16 @@ def _solve(system: Floats, z: Floats) -> None:
 
 
 @inlined
-def _condition(guide: Guide, data: Observed) -> None:
-    """From the mean firings to each reaction's factor 1 + D_j . z."""
+def _condition(guide: HazardWorkspace, data: ObservedRows) -> None:
+    """Work out each reaction's factor f_j = 1 + D_j . z from the mean firings m."""
     for k in range(OBSERVABLES):
-        seen = data.q[SEEN + k]
+        y = data.q[FIRST_VALUE + k]
         effects, row = tail(guide.effects, k * REACTIONS), tail(guide.system, k * OBSERVABLES)
-        gap = seen - guide.observables[k]
+        gap = y - guide.observables[k]
         for j in range(REACTIONS):
-            effects[j] *= seen == seen  # a missing value steers nothing
+            effects[j] *= y == y  # a missing value steers nothing
             gap -= effects[j] * guide.mean_firings[j]
-        guide.solution[k] = select(seen == seen, gap, 0.0)
+        guide.solution[k] = select(y == y, gap, 0.0)
 
         for m in range(k + 1):
             others, entry = tail(guide.effects, m * REACTIONS), 0.0
@@ -142,8 +158,10 @@ def _condition(guide: Guide, data: Observed) -> None:
 
 
 @inlined
-def _forecast(state: Filtering, guide: Guide, x: Floats, now: float, left: float) -> None:
-    """Better the mean firings, by the rates at the state to which they lead."""
+def _forecast(
+    state: FilterState, guide: HazardWorkspace, x: Floats, now: float, left: float
+) -> None:
+    """Improve the mean firings m, by the hazards in the state to which they lead."""
     for i in range(VARIABLES):
         count = x[i]
         for j in range(REACTIONS):
@@ -159,19 +177,22 @@ def _forecast(state: Filtering, guide: Guide, x: Floats, now: float, left: float
 
 
 @called
-def move_guided(state: Filtering, x: Floats, now: float, until: float, seen_at: float) -> float:
-    """Move the particle to the time `until`, on its way to the present row's time `seen_at`.
+def move_guided(
+    state: FilterState, x: Floats, now: float, until: float, observed_at: float
+) -> float:
+    """Move the particle to the time `until`, on its way to the observation at `observed_at`.
 
-    Returns the log of its weight, which is the path's density by the model over that by the guide.
+    Returns log p / q, the log of the path's density under the model over that under the proposal.
     """
-    parameters, guide = state.parameters, _guide_in(state.room)
+    parameters, guide = state.parameters, _guide_in(state.workspace)
     rates, factors = guide.rates, guide.factors
-    weight, pauses = 0.0, select(until < seen_at, PAUSES, 0)
-    idle = PAUSES - pauses  # the steps that are no events
+    # On the way to a row that is only recorded, the observation is not near: no refresh is due.
+    weight, refreshes = 0.0, select(until < observed_at, REFRESHES, 0)
+    idle = REFRESHES - refreshes  # the steps that are no events
     if until <= now:
         return 0.0
     for steps in range(state.most_events):
-        left = seen_at - now
+        left = observed_at - now
         guide_rates(x, parameters, now, rates, 0)
         guide_effects(x, state.data.q, guide.effects)
         expected(x, state.data.q, guide.observables)
@@ -191,13 +212,13 @@ def move_guided(state: Filtering, x: Floats, now: float, until: float, seen_at: 
             return -inf
 
         wait = exponential(state.rng) / guided_total
-        pause = select(pauses < PAUSES, 0.5, 1.0) * (until - now)
-        weight -= (total - guided_total) * minimum(wait, pause)
-        if wait >= pause:
-            if pauses == PAUSES:
+        horizon = select(refreshes < REFRESHES, 0.5, 1.0) * (until - now)
+        weight -= (total - guided_total) * minimum(wait, horizon)
+        if wait >= horizon:
+            if refreshes == REFRESHES:
                 state.events += steps - idle
                 return weight
-            now, pauses = now + pause, pauses + 1
+            now, refreshes = now + horizon, refreshes + 1
             continue
 
         point, fired = uniform(state.rng) * guided_total, 0

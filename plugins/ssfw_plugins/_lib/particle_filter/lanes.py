@@ -1,7 +1,8 @@
-"""Move the particles of a reaction network side by side, by the direct method.
+"""The bootstrap proposal for a reaction network: Gillespie's direct method, on many particles.
 
-One flat array has a row of LANES items for each variable, and the loops over a row have no branch,
-so that LLVM vectorises them. A lane whose particle has arrived takes the next.
+A *lane* is one SIMD slot. One flat array has a row of LANES items for each variable, and the loops
+over a row have no branch, so that LLVM vectorises them. A lane whose particle has arrived takes
+the next particle.
 """
 
 # mypy: disable-error-code="empty-body"
@@ -30,15 +31,15 @@ from ssfw.kernel import (
 )
 from ssfw_plugins._lib.observations.kernel_steps import VARIABLES
 from ssfw_plugins._lib.particle_filter.observation import function_source
-from ssfw_plugins._lib.particle_filter.state import Filtering
+from ssfw_plugins._lib.particle_filter.state import FilterState
 
-LANES = 32
+LANES = 32  # a multiple of 8, the most doubles in a vector, with enough vectors to hide latency
 # The rows. The first four hold the state of each lane's random numbers.
 WAIT, POINT, NOW, FIRED, OWNER, COUNTS = range(4 * LANES, 10 * LANES, LANES)
 
 
-def lanes_size(variables: int, reactions: int) -> int:
-    """After the counts come the running sums of the propensities."""
+def workspace_size(variables: int, reactions: int) -> int:
+    """How many numbers the lanes take. The cumulative propensities come after the counts."""
     return COUNTS + (variables + reactions) * LANES
 
 
@@ -51,14 +52,16 @@ def fire_lanes(cells: Floats, p: Floats, active: int, until: float) -> None:
 
 
 @inlined
-def seed_lanes(state: Filtering) -> None:
+def seed_lanes(state: FilterState) -> None:
+    """Give each lane a xoshiro generator of its own."""
     for item in range(4 * LANES):
         # Unmixed, the words of one generator would give lanes that are linearly related.
-        state.room[item] = as_real(keyed_word(random_word(state.rng), item))
+        state.workspace[item] = as_real(keyed_word(random_word(state.rng), item))
 
 
 @inlined
 def _draw(cells: Floats, active: int) -> None:
+    """Give each active lane a standard exponential in WAIT, and a uniform in POINT."""
     width, lane = (active + 7) & (2 * LANES - 8), 0
     while lane < width:
         a, b = as_word(cells[lane]), as_word(cells[LANES + lane])
@@ -77,14 +80,16 @@ def _draw(cells: Floats, active: int) -> None:
 
 @inlined
 def _load(cells: Floats, lane: int, particles: FloatMatrix, index: int, now: float) -> None:
+    """Put particle `index` into a lane, at the time `now`."""
     cells[NOW + lane], cells[FIRED + lane], cells[OWNER + lane] = now, 0.0, index
     for i in range(VARIABLES):
         cells[COUNTS + i * LANES + lane] = particles[index, i]
 
 
 @inlined
-def _unload(state: Filtering, lane: int, particles: FloatMatrix, until: float) -> None:
-    cells = state.room
+def _unload(state: FilterState, lane: int, particles: FloatMatrix, until: float) -> None:
+    """Copy a lane back to its particle, which gets a weight of 0 unless it has arrived."""
+    cells = state.workspace
     index, fired = int64(cells[OWNER + lane]), int64(cells[FIRED + lane])
     for i in range(VARIABLES):
         particles[index, i] = cells[COUNTS + i * LANES + lane]
@@ -95,8 +100,9 @@ def _unload(state: Filtering, lane: int, particles: FloatMatrix, until: float) -
 
 
 @inlined
-def move_in_lanes(state: Filtering, particles: FloatMatrix, now: float, until: float) -> None:
-    cells, most = state.room, state.most_events
+def move_in_lanes(state: FilterState, particles: FloatMatrix, now: float, until: float) -> None:
+    """Simulate all the particles from `now` to `until`."""
+    cells, most = state.workspace, state.most_events
     loaded = active = min(LANES, state.particles)
     for lane in range(active):
         _load(cells, lane, particles, lane, now)
@@ -104,7 +110,7 @@ def move_in_lanes(state: Filtering, particles: FloatMatrix, now: float, until: f
     rounds = 0
     while active > 0 and not stopped(state.stop):
         rounds += 1
-        for _ in range(select(rounds < 16, 4, 8)):  # between two looks for those that have arrived
+        for _ in range(select(rounds < 16, 4, 8)):  # events between two checks for arrivals
             _draw(cells, active)
             fire_lanes(cells, state.parameters, active, until)
         for lane in range(active - 1, -1, -1):
@@ -121,7 +127,7 @@ def move_in_lanes(state: Filtering, particles: FloatMatrix, now: float, until: f
 
 
 def lanes_stepper(model: ssfw.ReactionModel) -> sdk.Stepper:
-    """In place of `step`, it defines `fire_lanes`."""
+    """A stepper whose source defines `fire_lanes` in place of `step`."""
     code = sdk.StepCode(model)
     for index, symbol in enumerate(model.symbols(model.variables)):
         code.bind(symbol, f"x{index}")
@@ -139,22 +145,24 @@ def lanes_stepper(model: ssfw.ReactionModel) -> sdk.Stepper:
 
 
 def _loop(lines: Iterator[str]) -> list[str]:
+    """Source that runs these lines for each active lane, rounded up to whole vectors."""
     head = [f"width, lane = (active + 7) & {2 * LANES - 8}, 0", "while lane < width:"]
     return [*head, *(f"    {line}" for line in [*"\n".join(lines).splitlines(), "lane += 1"])]
 
 
 def _cell(row: int) -> str:
-    """Counted from that of the first variable."""
+    """Source for a lane's item in this row, where row 0 is that of the first variable."""
     return f"cells[{COUNTS + row * LANES} + lane]"
 
 
 def _wait(model: ssfw.ReactionModel, code: sdk.StepCode) -> Iterator[str]:
+    """Source that advances the time, and scales POINT to the total rate, or to inf if late."""
     variables = len(model.variables)
     yield from (f"x{i} = {_cell(i)}" for i in range(variables))
     rates = [code.scaled(channel.propensity) for channel in model.channels]
     yield from code.take_lines()
     for j, rate in enumerate(rates):
-        yield f"{_cell(variables + j)} = sum{j} = {rate}" + f" + sum{j - 1}" * (j > 0)
+        yield f"{_cell(variables + j)} = sum{j} = {rate}" + (f" + sum{j - 1}" if j else "")
     total = f"sum{len(rates) - 1}"
     yield f"least = {rates[0]}"
     yield from (f"least = select({rate} < least, {rate}, least)" for rate in rates[1:])
@@ -166,10 +174,11 @@ def _wait(model: ssfw.ReactionModel, code: sdk.StepCode) -> Iterator[str]:
 
 
 def _jump(model: ssfw.ReactionModel) -> Iterator[str]:
+    """Source that fires the first reaction whose cumulative propensity is above POINT."""
     yield f"point = cells[{POINT} + lane]"
     for j in range(len(model.channels)):
         yield f"before{j} = select(point < {_cell(len(model.variables) + j)}, 1.0, 0.0)"
-        yield f"fired{j} = before{j}" + f" - before{j - 1}" * (j > 0)
+        yield f"fired{j} = before{j}" + (f" - before{j - 1}" if j else "")
     yield f"cells[{FIRED} + lane] += before{len(model.channels) - 1}"
     for i, name in enumerate(model.variables):
         steps = {j: c.change[name] for j, c in enumerate(model.channels) if name in c.change}

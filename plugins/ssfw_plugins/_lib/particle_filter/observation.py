@@ -1,6 +1,8 @@
-"""The density of one row of the data given a particle, as the filter's kernel takes it.
+"""The observation density g(y | x) of one row of the data, as the filter's kernel takes it.
 
-Its functions read one array `q`: the parameters, the row's values, and then what follows from
+The columns are independent given the state, and a missing value contributes nothing.
+
+The functions read one array `q`: the parameters, the row's values, and then what follows from
 those alone. So the gamma functions of a count's density are worked out once for all particles.
 """
 
@@ -27,22 +29,24 @@ from ssfw.kernel import (
 )
 
 OBSERVABLES: int = per_model()
-SEEN: int = per_model()
+FIRST_VALUE: int = per_model()
 """Where the row's values are in `q`."""
 
 
 @dataclass
-class Observed:
+class ObservedRows:
+    """The data, and what has been worked out for the present row."""
+
     times: Floats
     values: FloatMatrix
     """As [row, observable], with NaN where one is missing."""
     q: Floats
-    blur: Final[float]
+    extra_variance: Final[float]
     """If above 0, the noise is taken as normal, with this much more variance than it has."""
     variances: Floats
-    """Of the noise, at the present row."""
-    room: Floats
-    """For an item of each observable."""
+    """The variance of each column's noise, at the present row."""
+    scratch: Floats
+    """One item for each observable."""
 
 
 @generated
@@ -52,35 +56,38 @@ def prepare_row(q: Floats) -> None:
 
 @generated
 def log_densities(x: Floats, q: Floats, out: Floats) -> None:
-    """That of each value given the state. It may be NaN where that is impossible."""
+    """Store the log density of each value given the state. NaN stands for impossible."""
 
 
 @generated
 def expected(x: Floats, q: Floats, out: Floats) -> None:
-    """The mean of each observation given the state."""
+    """Store the mean of each observation given the state."""
 
 
 @generated
 def noise_variances(x: Floats, q: Floats, out: Floats) -> None:
-    """About the variance of each observation. The state is not used."""
+    """Store the approximate variance of each observation, from its value and not `x`."""
 
 
 @inlined
-def enter_row(data: Observed, row: int) -> None:
+def enter_row(data: ObservedRows, row: int) -> None:
+    """Make `row` the present row."""
     for k in range(OBSERVABLES):
-        data.q[SEEN + k] = data.values[row, k]
+        data.q[FIRST_VALUE + k] = data.values[row, k]
     prepare_row(data.q)
     noise_variances(data.q, data.q, data.variances)
     for k in range(OBSERVABLES):
-        data.variances[k] = select(data.variances[k] > 0.0, data.variances[k], 0.0) + data.blur
+        data.variances[k] = (
+            select(data.variances[k] > 0.0, data.variances[k], 0.0) + data.extra_variance
+        )
 
 
 @inlined
-def log_weight(data: Observed, x: Floats) -> float:
+def log_weight(data: ObservedRows, x: Floats) -> float:
     """The log density of the present row given the state `x`."""
-    seen, terms, total = tail(data.q, SEEN), data.room, 0.0
+    seen, terms, total = tail(data.q, FIRST_VALUE), data.scratch, 0.0
     log_densities(x, data.q, terms)
-    if data.blur > 0.0:
+    if data.extra_variance > 0.0:
         expected(x, data.q, terms)
         for k in range(OBSERVABLES):
             error, variance = seen[k] - terms[k], data.variances[k]
@@ -90,8 +97,8 @@ def log_weight(data: Observed, x: Floats) -> float:
     return select(total < inf, total, -inf)
 
 
-class Observation:
-    """The source of the functions above, and of `guide_effects` for these `channels`."""
+class ObservationModel:
+    """Generates the source of the functions above, and of `guide_effects` for `channels`."""
 
     def __init__(self, question: sdk.Inference, channels: Iterable[sdk.Channel] = ()) -> None:
         self._names = [*dict.fromkeys([*question.model.parameters, *question.priors])]
@@ -119,15 +126,21 @@ class Observation:
             code.forget()
         self.source += function_source("prepare_row(p)", code.prologue)
         self._spare = [0.0] * (len(cells) + len(code.prologue))
-        self.constants = {"OBSERVABLES": len(cells), "SEEN": len(self._names)}
+        self.constants = {"OBSERVABLES": len(cells), "FIRST_VALUE": len(self._names)}
 
-    def observed(
-        self, times: sdk.Array, values: sdk.Array, parameters: Mapping[str, float], blur: float
-    ) -> Observed:
+    def new_state(
+        self,
+        times: sdk.Array,
+        values: sdk.Array,
+        parameters: Mapping[str, float],
+        extra_variance: float,
+    ) -> ObservedRows:
+        """The kernel's view of these rows, at these values of the parameters."""
         q = np.array([*map(parameters.__getitem__, self._names), *self._spare], float)
         columns = values.shape[1]
-        return Observed(times, values, q, blur, np.zeros(columns), np.zeros(columns))
+        return ObservedRows(times, values, q, extra_variance, np.zeros(columns), np.zeros(columns))
 
 
 def function_source(head: str, lines: Iterable[str]) -> str:
+    """The source of an inlined kernel function, from its signature and its lines."""
     return "\n    ".join([f"@inlined\ndef {head}:", *lines, "return"]) + "\n\n\n"

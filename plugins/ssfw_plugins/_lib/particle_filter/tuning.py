@@ -1,4 +1,13 @@
-"""Choose how the particles move and how many there are, and measure what their leaps change."""
+"""Choose the filter's proposal and its number of particles, by pilot runs.
+
+The variance of the log likelihood estimate falls as 1 / N for N particles. So if runs with N
+particles have the variance v and the work w, the variance v* takes N v / v* particles and the work
+w v / v*. The proposal for which that work is least is chosen. For the choice of v*, see Pitt,
+Silva, Giordani and Kohn (2012), and Doucet, Pitt, Deligiannidis and Kohn (2015).
+
+`pilot` finds whether tau-leaping pays, and how many events a particle needs. `tune` then races
+that bootstrap proposal against the guided one. All work is in nominal seconds.
+"""
 
 from __future__ import annotations
 
@@ -11,203 +20,199 @@ import numpy as np
 from ssfw import sdk
 from ssfw_plugins._lib import costs
 from ssfw_plugins._lib.observations.kernel_data import data_scale
-from ssfw_plugins._lib.particle_filter.filter import Filter, Filtered, Setting
+from ssfw_plugins._lib.particle_filter.filter import Filter
+from ssfw_plugins._lib.particle_filter.leap_bias import LeapBias
+from ssfw_plugins._lib.particle_filter.runs import FilterResult, Setting
 
-MAX_PARTICLES = 20_000
-TOLERANCES = (0.3, 0.1, 0.03, 0.01)
-"""Of leaps. The next is taken where one is seen to change the log likelihood."""
-_FEWEST, _PROBE = 16, 32  # particles
-_REPEATS, _CALLS = 20, 4
-_GUIDED_COST = 25  # of a particle, over a blind one
-_LEAP_GAIN = 1.4  # at which an approximation is worth making
-_BUSY = 150  # events of a particle between rows, below which no leap pays
-_HEADROOM = 50  # the most events for a particle, over the mean
-_LIMITS = (20_000, 10**6, 3 * 10**7)  # on those, in a probe
-_HARMLESS = 0.3  # a change in the log likelihood
-Unknowns = Mapping[str, float]
-Each = Callable[[Callable[[sdk.Batch], list[Filtered]], int], list[list[Filtered]]]
-"""As `Context.each`."""
+_MOST_PARTICLES = 20_000  # past this, the data are as a rule at odds with the model
+_FEWEST_PARTICLES = 16  # with fewer, the variance is far from falling as 1 / N
+_PILOT_PARTICLES = 32  # one full set of lanes
+_GROWTH = 4  # the most by which one trial multiplies the particles, as 1 / N may not hold yet
+_CALLS = 4  # into which runs are split for the threads; fixed, so that a seed repeats
+_GUIDED_COST = 25  # of a guided particle over a bootstrap one; see the filter's rows in `costs`
+_LEAP_TOLERANCES = (0.3, 0.1, 0.03, 0.01)  # the next is taken where one has a bias that matters
+_LEAST_LEAP_SPEEDUP = 1.4  # a smaller gain is not worth an approximation
+_LEAST_EVENTS_TO_LEAP = 150  # of a particle between rows; with fewer, no leap pays
+_EVENT_LIMIT_OVER_MEAN = 50  # high enough to stop only the particles that explode
+_PILOT_EVENT_LIMITS = (20_000, 10**6, 3 * 10**7)  # tried in turn, until particles get through
+Point = Mapping[str, float]
+"""The value of each unknown parameter."""
+Each = Callable[[Callable[[sdk.Batch], list[FilterResult]], int], list[list[FilterResult]]]
+"""Calls a function on so many batches, as `Context.each` does."""
 
 
 class OutOfTimeError(Exception):
-    """The time limit or Ctrl-C came first."""
+    """The time limit or Ctrl-C came before the pilot runs had ended."""
 
 
 @dataclass(frozen=True)
-class Tuned:
+class Trial:
+    """A setting of the filter, and what the pilot runs say of it."""
+
     setting: Setting
     variance: float
-    """Of the log likelihood."""
+    """That of the log likelihood: inf if it is not yet measured, and NaN if a run gave -inf."""
     work: float
-    """Of one run."""
+    """The work of one run."""
     cost: float = 0.0
     """The work of a run that would have the variance wanted, or a lower bound on it."""
     settled: bool = False
-
-
-@dataclass(frozen=True)
-class LeapBias:
-    """The log likelihood with leaps, less that with the `reference` tolerance, or with none."""
-
-    tolerance: float
-    reference: float
-    value: float
-    stderr: float
-
-    @property
-    def matters(self) -> bool:
-        return not abs(self.value) <= max(_HARMLESS, 2.5 * self.stderr)
-
-    def details(self) -> dict[str, object]:
-        other = f"those of tolerance {self.reference:.2g}" if self.reference else "exact paths"
-        text = (
-            f"the particles leap, with a tolerance of {self.tolerance:g}; against {other}, that "
-            f"changes the log-likelihood by {self.value:+.2f} ± {1.96 * self.stderr:.2f}"
-        )
-        return {"leap_bias": self.value, "leap_bias_stderr": self.stderr, "simulator_bias": text}
-
-    def warnings(self) -> list[str]:
-        advice = "the leaps change the log-likelihood; give the method a smaller leap, or leap=0"
-        return [advice] * self.matters
+    """Whether its number of particles is final."""
 
 
 def log_mean(logs: Sequence[float]) -> tuple[float, float]:
-    """The logarithm of the mean of their exponentials, and its standard error."""
+    """log(mean(exp(logs))), and its standard error by the delta method."""
     if (top := max(logs)) == -math.inf:
         return top, 0.0
     values = np.exp(np.subtract(logs, top))
     return top + math.log(values.mean()), values.std(ddof=1) / values.mean() / math.sqrt(len(logs))
 
 
-class Tuner:
-    """`options` may fix the `particles`, the `proposal` and the tolerance of a `leap`."""
+class FilterTuner:
+    """Tunes one filter. `options` may fix the `particles`, the `proposal` and the `leap`."""
 
-    def __init__(
-        self, particle_filter: Filter, options: sdk.Options, seed: int, each: Each
-    ) -> None:
-        self._filter, self._options, self._each = particle_filter, options, each
+    def __init__(self, tuned: Filter, options: sdk.Options, seed: int, each: Each) -> None:
+        self._filter, self._options, self._each = tuned, options, each
         self._rng = np.random.default_rng([seed, 1])
-        self._exact_cost = math.inf  # over that with leaps
-        self._particles: dict[bool, int] = {}
-        self.tolerances: tuple[float, ...] = TOLERANCES
-        gaps = [np.diff(part.times, prepend=0) for part in particle_filter.parts]
-        spans = (
-            particle_filter.question.times
-            if particle_filter.question.snapshots
-            else np.hstack(gaps)
-        )
-        self._unevenness = float(np.max(spans) / np.mean(spans))
+        self._leap_speedup = math.inf  # the work of exact simulation over that of leaps
+        self._last_particles: dict[bool, int] = {}  # by whether the proposal is guided
+        self._tolerances: tuple[float, ...] = _LEAP_TOLERANCES
+        gaps = np.hstack([np.diff(part.times, prepend=0) for part in tuned.parts])
+        spans = tuned.question.times if tuned.question.snapshots else gaps
+        self._longest_over_mean_span = float(np.max(spans) / np.mean(spans))
 
-    def runs(self, at: Unknowns, setting: Setting, count: int, blur: float = 0) -> list[Filtered]:
+    def _runs(self, at: Point, setting: Setting, n: int, extra: float = 0) -> list[FilterResult]:
+        """`n` independent runs of the filter, with so much `extra` variance in the noise."""
         self._filter.compile(setting)
-        keys = np.array_split(self._rng.integers(2**62, size=count), min(count, _CALLS))
+        keys = np.array_split(self._rng.integers(2**62, size=n), min(n, _CALLS))
 
-        def work(batch: sdk.Batch) -> list[Filtered]:
+        def work(batch: sdk.Batch) -> list[FilterResult]:
             own = keys[batch.first].tolist()
-            return [self._filter(batch, key, at, setting, blur=blur) for key in own]
+            return [self._filter(batch, key, at, setting, extra_variance=extra) for key in own]
 
         if len(found := self._each(work, len(keys))) < len(keys):
             raise OutOfTimeError
         return [run for runs in found for run in runs]
 
-    def probe(self, at: Unknowns, affordable: float) -> Tuned:
-        """A few particles, which leap if that pays and an exact one's work is not `affordable`."""
-        question, given = self._filter.question, self._options["leap"]
-        guided = self._options["proposal"] == "guided"
-        may_leap = self._filter.can_leap and question.edition > 1
-        may_leap &= not guided and not self._filter.exact
-        tolerance = next(iter(self.tolerances), 0.0) * may_leap if given is None else given
-        blur, rows = (data_scale(question) / 4) ** 2, len(question.times)
+    def pilot(self, at: Point, affordable: float) -> Trial:
+        """Run a few particles, to find their limit of events and whether they should leap.
 
-        def busiest(setting: Setting) -> Filtered:  # as in others, all particles may die out
-            return max(self.runs(at, setting, _CALLS, blur), key=lambda run: run.work)
+        They leap if that pays, and the work of an exact particle is more than `affordable`. The
+        noise is inflated, so that so few particles get through all the rows.
+        """
+        question, able = self._filter.question, self._filter.propagators
+        given, guided = self._options["leap"], self._options["proposal"] == "guided"
+        may_leap = able.can_leap and question.edition > 1 and not (guided or able.exact_data)
+        default = self._tolerances[0] if may_leap and self._tolerances else 0.0
+        tolerance = default if given is None else given
+        extra, rows, count = (data_scale(question) / 4) ** 2, len(question.times), _PILOT_PARTICLES
 
-        for most_events in _LIMITS:
-            run = busiest(setting := Setting(_PROBE, guided, most_events))
-            heavy = run.work > _PROBE * affordable and run.events > _BUSY * _PROBE * rows
-            if given or (tolerance and (heavy or run.cut_short)):
-                leaping = busiest(replace(setting, leap=tolerance))
-                self._exact_cost = math.inf if run.cut_short else run.work / max(leaping.work, 1e-9)
-                if given or (run.work > _LEAP_GAIN * leaping.work and not leaping.cut_short):
-                    setting, run = replace(setting, leap=tolerance), leaping
-            if run.cut_short < _PROBE:
+        def busiest(setting: Setting) -> FilterResult:  # in some runs, all particles may die out
+            return max(self._runs(at, setting, _CALLS, extra), key=lambda run: run.work)
+
+        for most_events in _PILOT_EVENT_LIMITS:
+            run = busiest(setting := Setting(count, guided, most_events))
+            dear = run.work > count * affordable
+            busy = run.events > _LEAST_EVENTS_TO_LEAP * count * rows
+            if given or (tolerance and ((dear and busy) or run.cut_short)):
+                leaps = busiest(replace(setting, leap=tolerance))
+                self._leap_speedup = math.inf if run.cut_short else run.work / max(leaps.work, 1e-9)
+                if given or (run.work > _LEAST_LEAP_SPEEDUP * leaps.work and not leaps.cut_short):
+                    setting, run = replace(setting, leap=tolerance), leaps
+            if run.cut_short < count:
                 break
-        return Tuned(self._limited(setting, [run]), math.inf, run.work)
+        return Trial(self._with_event_limit(setting, [run]), math.inf, run.work)
 
-    def _limited(self, setting: Setting, runs: Sequence[Filtered]) -> Setting:
-        """With a limit on events that lies far above what these runs took."""
+    def _with_event_limit(self, setting: Setting, runs: Sequence[FilterResult]) -> Setting:
+        """The setting, with a limit on events that lies far above what these runs took."""
         rows = setting.particles * len(self._filter.question.times)
-        most = _HEADROOM * self._unevenness * max(run.events for run in runs) / rows
+        events = max(run.events for run in runs)
+        most = _EVENT_LIMIT_OVER_MEAN * self._longest_over_mean_span * events / rows
         return replace(setting, most_events=max(int(most), setting.most_events))
 
     def tune(
-        self, at: Unknowns, probe: Tuned, variance: float, most_work: float, blur: float = 0
-    ) -> Tuned:
-        """The cheapest setting whose log likelihood has this variance, as far as work allows.
+        self, at: Point, pilot: Trial, variance: float, most_work: float, extra_variance: float = 0
+    ) -> Trial:
+        """The cheapest setting whose log likelihood has this `variance`, within `most_work` a run.
 
-        Blind and guided particles race: whichever looks cheaper is tried with more.
+        The bootstrap and the guided proposals race: whichever has the lower cost so far is tried
+        with more particles, until that one is settled. Exact data take the guided one outright.
         """
-        wanted, blind = self._options["proposal"], probe.setting
-        slower = _GUIDED_COST * (min(self._exact_cost, 1e6) if blind.leap else 1)
-        guided = Setting(_PROBE, True, int(blind.most_events * slower / _GUIDED_COST))
-        rivals = [probe, Tuned(guided, math.inf, probe.work * slower, probe.work * slower / 2)]
-        if wanted != "auto" or self._options["leap"] or not self._filter.can_guide:
-            del rivals[1]
-        elif self._filter.exact:
-            del rivals[0]
-        elif rivals[1].cost > most_work:
-            del rivals[1]
+        able, options = self._filter.propagators, self._options
+        slower = _GUIDED_COST * (min(self._leap_speedup, 1e6) if pilot.setting.leap else 1)
+        most_events, work = pilot.setting.most_events * slower / _GUIDED_COST, pilot.work * slower
+        guided = Trial(Setting(_PILOT_PARTICLES, True, int(most_events)), math.inf, work, work / 2)
+        rivals = [pilot]
+        if options["proposal"] == "auto" and not options["leap"] and able.can_guide:
+            if able.exact_data:
+                rivals = [guided]
+            elif guided.cost <= most_work:
+                rivals.append(guided)
         while not (best := min(rivals, key=lambda each: each.cost)).settled:
-            rivals[rivals.index(best)] = self._with_more(at, best, variance, most_work, blur)
-        self._particles[best.setting.guided] = best.setting.particles
+            rivals[rivals.index(best)] = self._next(at, best, variance, most_work, extra_variance)
+        self._last_particles[best.setting.guided] = best.setting.particles
         return best
 
-    def _with_more(
-        self, at: Unknowns, last: Tuned, wanted: float, most_work: float, blur: float
-    ) -> Tuned:
+    def _next(self, at: Point, last: Trial, wanted: float, most_work: float, extra: float) -> Trial:
+        """Try the proposal of `last` again, with more particles toward the `wanted` variance."""
         had, each = last.setting.particles, max(last.work / last.setting.particles, 1e-9)
-        most = int(max(min(MAX_PARTICLES, most_work / each), _FEWEST))
-        most = self._options["particles"] or min(most, self._filter.most_particles)
-        if math.isnan(last.variance) or last.variance < math.inf:
-            count = int(min(np.nan_to_num(last.variance / wanted, nan=4), 4) * had)
+        given = self._options["particles"]
+        most = int(max(min(_MOST_PARTICLES, most_work / each), _FEWEST_PARTICLES))
+        most = given or min(most, self._filter.most_particles)
+        if last.variance == math.inf:
+            count = self._last_particles.get(last.setting.guided, had)
         else:
-            count = self._particles.get(last.setting.guided, had)
-        count = self._options["particles"] or min(count, most)
+            count = int(np.fmin(last.variance / wanted, _GROWTH) * had)
+        count = given or min(count, most)
         setting = replace(last.setting, particles=count)
-        # The last choice sets the pace of the whole run, so it gets a longer look if cheap.
-        repeats = _REPEATS * (3 if wanted < 1 and count * each < 0.01 else 1)
-        runs = self.runs(at, setting, repeats if count * each < 0.05 else 8, blur)
-        logs, work = [run.log_likelihood for run in runs], max(run.work for run in runs)
-        setting = self._limited(setting, runs)
-        if not np.isfinite(logs).all():  # NaN stands for a variance that is too large to see
-            work = max(work, count * each)
-            return Tuned(
-                setting, math.nan, work, work * (1e4 if count == most else 4), count == most
-            )
-        variance, work = float(np.var(logs, ddof=1)), float(np.mean([run.work for run in runs]))
-        needed = max(count * variance / wanted, _FEWEST)
-        free = min(costs.FILTER_RUN / max(work / count, 1e-9), 3 * count + needed)
-        cost = work * needed / count
-        if self._options["particles"] or (needed > 2 * count and count < most):
-            return Tuned(setting, variance, work, cost, count == most)
-        final = min(int(max(needed, count / 3, free)), most)
-        share = final / count
-        return Tuned(replace(setting, particles=final), variance / share, work * share, cost, True)
+        runs = self._runs(at, setting, _repeats(count * each, wanted), extra)
+        logs, works = [run.log_likelihood for run in runs], [run.work for run in runs]
+        setting = self._with_event_limit(setting, runs)
+        if not np.isfinite(logs).all():  # at the limit of particles, any rival is then better
+            work = max(*works, count * each)
+            cost = work * (1e4 if count == most else _GROWTH)
+            return Trial(setting, math.nan, work, cost, count == most)
 
-    def leap_bias(self, at: Unknowns, tuned: Tuned, work: float) -> LeapBias:
-        """Against exact paths if about so much `work` is enough, and else against shorter leaps."""
-        setting, exact = tuned.setting, 16 * tuned.work * self._exact_cost < work
-        dearer = self._exact_cost if exact else 3
-        finer = replace(setting, leap=0.0 if exact else setting.leap / 3)
-        finer = replace(finer, most_events=setting.most_events * (1000 if exact else 10))
+        variance, work = float(np.var(logs, ddof=1)), float(np.mean(works))
+        needed = max(count * variance / wanted, _FEWEST_PARTICLES)
+        cost = work * needed / count
+        if given or (needed > 2 * count and count < most):  # too far to extrapolate by 1 / N
+            return Trial(setting, variance, work, cost, count == most)
+        # Particles that cost less than the call of the filter are as good as free.
+        free = min(costs.FILTER_RUN / max(work / count, 1e-9), 3 * count + needed)
+        final = min(int(max(needed, count / 3, free)), most)
+        ratio = final / count
+        return Trial(replace(setting, particles=final), variance / ratio, work * ratio, cost, True)
+
+    def leap_bias(self, at: Point, tuned: Trial, work: float) -> LeapBias:
+        """Estimate the bias of a leaping setting, with about so much `work`.
+
+        The reference is exact simulation if 16 runs of that fit, and else a third of the tolerance.
+        """
+        setting = tuned.setting
+        if 16 * tuned.work * self._leap_speedup < work:
+            leap, dearer, more_events = 0.0, self._leap_speedup, 1000
+        else:
+            leap, dearer, more_events = setting.leap / 3, 3, 10
+        reference = replace(setting, leap=leap, most_events=setting.most_events * more_events)
         count = int(np.clip(work / tuned.work / (1 + dearer), 8, 400))
         (own, error), (other, other_error) = (
-            log_mean([run.log_likelihood for run in self.runs(at, each, count)])
-            for each in (setting, finer)
+            log_mean([run.log_likelihood for run in self._runs(at, each, count)])
+            for each in (setting, reference)
         )
-        return LeapBias(setting.leap, finer.leap, own - other, math.hypot(error, other_error))
+        return LeapBias(setting.leap, leap, own - other, math.hypot(error, other_error))
 
     def shorten_leaps(self) -> bool:
-        """For later probes, unless the tolerance was given. After the last, they do not leap."""
-        self.tolerances = self.tolerances[1:] if self._options["leap"] is None else self.tolerances
+        """Give later pilots the next tolerance, or no leaps. False if the user has fixed it."""
+        self._tolerances = self._tolerances[1:]
         return self._options["leap"] is None
+
+
+def _repeats(work: float, wanted: float) -> int:
+    """How many runs of this `work` measure a variance. From n, its error is sqrt(2 / (n - 1)).
+
+    A `wanted` variance under 1 is a final choice, which sets the pace of the whole run.
+    """
+    if wanted < 1 and work < 0.01:
+        return 60
+    return 20 if work < 0.05 else 8

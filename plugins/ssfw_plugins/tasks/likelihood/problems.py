@@ -10,7 +10,7 @@ from ssfw_plugins._lib.check_models import network
 
 
 def problems() -> Iterator[sdk.Problem]:
-    """Ten fall to four and then to two. Each survives a unit of time with the chance 1 / 2."""
+    """Ten fall to four and then to two. Each survives a unit of time with probability 1 / 2."""
     yield sdk.Problem(
         "pure death",
         network({"X": 10}, {"X ->": "k * X"}, k=math.log(2)),

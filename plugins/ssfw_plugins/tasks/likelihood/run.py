@@ -8,6 +8,7 @@ from typing import Any
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins._lib.observations import data_notes
 from ssfw_plugins._lib.observations.question import check_sweep, read_inference
 
 
@@ -29,8 +30,10 @@ def run(call: sdk.Call) -> ssfw.Result:
 def answer(
     method: sdk.Method, question: sdk.Question, context: sdk.Context
 ) -> Iterator[ssfw.Row | ssfw.Skip]:
+    """One method's row, with the notes on how the data were read."""
     assert isinstance(question, sdk.Inference)
+    notes = data_notes(question)
     for item in sdk.estimate(method, question, context):
         if isinstance(item, ssfw.Row):
-            item = replace(item, warnings=tuple(dict.fromkeys([*question.notes, *item.warnings])))
+            item = replace(item, warnings=tuple(dict.fromkeys([*notes, *item.warnings])))
         yield item

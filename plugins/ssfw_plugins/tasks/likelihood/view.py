@@ -11,7 +11,7 @@ from ssfw.display import View, grouped, printable, settings
 
 class LikelihoodView(View):
     def columns(self, rows: Sequence[ssfw.Row]) -> list[str]:
-        return ["quantity", "estimate", "95% interval", *["samples"] * bool(rows[0].samples)]
+        return ["quantity", "estimate", "95% interval", *(["samples"] if rows[0].samples else [])]
 
     def compared_columns(self) -> list[str]:
         sampled = any(row.samples for row in self.rows)
@@ -30,13 +30,12 @@ class LikelihoodView(View):
             return super().plot(figure)
         name, *others = self.rows[0].sweep
         axis = figure.add_subplot(xlabel=printable(name), ylabel="log-likelihood")
-        several = len({row.method for row in self.rows}) > 1 and len(self.rows) > len(
-            {row.target for row in self.rows}
-        )
+        methods, targets = {row.method for row in self.rows}, {row.target for row in self.rows}
+        several = len(methods) > 1 and len(self.rows) > len(targets)
 
         def label(row: ssfw.Row) -> str:
             rest = settings({each: row.sweep[each] for each in others})
-            return ", ".join(filter(None, [row.method * several, rest]))
+            return ", ".join(filter(None, [row.method if several else "", rest]))
 
         for text, rows in grouped(self.rows, label).items():
             places = [printable(v) if isinstance(v := r.sweep[name], str) else v for r in rows]

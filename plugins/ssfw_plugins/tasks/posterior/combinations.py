@@ -1,4 +1,9 @@
-"""Find the products, ratios and sums of parameters that the data fix, unlike their parts."""
+"""Find the products, ratios and sums of parameters that the data identify, unlike their parts.
+
+A set of parameters lies on a ridge if the least eigenvalue of their posterior correlation matrix,
+or of that of their logarithms, is small. Its eigenvector gives the factors of the sum or the powers
+of the product. The parts are unidentified if the ridge is about as long as the priors allow.
+"""
 
 from __future__ import annotations
 
@@ -11,13 +16,18 @@ import numpy as np
 from ssfw import sdk
 from ssfw_plugins._lib.mcmc.priors import Prior
 
-_MOST_PARAMETERS, _MOST_PARTS = 16, 4
-_TIGHT, _VERY_TIGHT = 0.1, 0.02  # the least eigenvalue of the parts' correlations
-_UNINFORMED = 0.7  # the spread along the ridge, over what the priors alone would leave
+_MOST_PARAMETERS = 16  # every subset is tried, which is then about 2,500
+_MOST_PARTS = 4  # a longer combination tells a reader little
+_TIGHT = 0.1  # the least eigenvalue of an unidentified ridge: for a pair, a correlation of 0.9
+_VERY_TIGHT = 0.02  # that of any other that is worth telling: a correlation of 0.98
+_UNINFORMED = 0.7  # the posterior's spread along an unidentified ridge, over the priors' at least
 
 
 def combinations(question: sdk.Inference, draws: sdk.Array) -> Iterator[dict[str, Any]]:
-    """`draws` are [draw, parameter]. `only` says that the priors alone set the rest."""
+    """Describe each combination, from draws as [draw, parameter].
+
+    Its item `only` says that the data fix nothing else of these parameters.
+    """
     names = [*question.priors]
     found: list[int] = []
     usable = np.flatnonzero((draws > 0).all(axis=0) & (draws.std(axis=0) > 0)).tolist()
@@ -53,22 +63,22 @@ def combinations(question: sdk.Inference, draws: sdk.Array) -> Iterator[dict[str
 
 
 def _prior_spread(priors: Sequence[Prior], centre: sdk.Array, step: sdk.Array) -> float:
-    """The deviation of the priors along a line in the logarithms, in these steps."""
+    """The priors' standard deviation of t, on the line centre + t * step in the logarithms."""
     along, total = np.linspace(-12, 12, 241), np.zeros(241)
-    for prior, middle, slope in zip(priors, centre, step, strict=True):
+    for prior, middle, stride in zip(priors, centre, step, strict=True):
         grid = prior.near(float(np.exp(middle))) + prior.unit * np.linspace(-30, 30, 1201)
         values, logs = np.array([(prior.value(z), prior.log_density(z)) for z in grid.tolist()]).T
         with np.errstate(all="ignore"):
             places = np.log(values)
             logs = logs - np.log(np.gradient(places))
         known = np.isfinite(logs)
-        total += np.interp(middle + slope * along, places[known], logs[known], -1e300, -1e300)
+        total += np.interp(middle + stride * along, places[known], logs[known], -1e300, -1e300)
     weights = np.exp(total - total.max())
     return float(np.sqrt(np.cov(along, aweights=weights, ddof=0)))
 
 
 def _rounded(weights: sdk.Array) -> sdk.Array:
-    """With the largest as 1, and to a whole or a half where they are near one."""
+    """Scale the weights so that the largest is 1, and round those near a multiple of a half."""
     weights = weights / np.abs(weights).max() * np.sign(weights[0])
     halves = np.round(2 * weights) / 2
     near = np.abs(weights - halves) < 0.15 * np.abs(halves)
@@ -77,14 +87,12 @@ def _rounded(weights: sdk.Array) -> sdk.Array:
 
 def _product(names: Sequence[str], powers: sdk.Array) -> str:
     terms = [
-        f"{'*' if power > 0 else '/'} {name}" + f"^{abs(power):g}" * bool(abs(power) != 1)
+        f"{'*' if power > 0 else '/'} {name}" + ("" if abs(power) == 1 else f"^{abs(power):g}")
         for name, power in sorted(zip(names, powers, strict=True), key=lambda each: each[1] < 0)
     ]
     return " ".join(terms).removeprefix("* ")
 
 
 def _sum(names: Sequence[str], factors: sdk.Array) -> str:
-    return " + ".join(
-        f"{factor:g} * " * bool(factor != 1) + name
-        for name, factor in zip(names, factors, strict=True)
-    )
+    terms = zip(names, factors, strict=True)
+    return " + ".join(name if factor == 1 else f"{factor:g} * {name}" for name, factor in terms)

@@ -15,6 +15,7 @@ from ssfw import sdk
 
 
 def check_draws_path(path: str | os.PathLike[str]) -> str:
+    """Refuse a path to which draws cannot be written. Returns its suffix."""
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".nc"):
         raise ssfw.InputError(f"cannot write {path}: a file of draws ends in .csv or .nc")
@@ -25,7 +26,7 @@ def check_draws_path(path: str | os.PathLike[str]) -> str:
 
 
 def save_draws(draws: Mapping[str, sdk.Array], path: str | os.PathLike[str]) -> None:
-    """Each parameter's are [chain, draw]."""
+    """Write the draws of each parameter, which are given as [chain, draw]."""
     shape, suffix = next(iter(draws.values())).shape, check_draws_path(path)
     with sdk.atomic_write(path) as file:
         if suffix == ".nc":

@@ -1,4 +1,8 @@
-"""Paths that follow the data, for draws of the parameters. A filter gives them, for any sampler."""
+"""Latent paths given the data, for draws of the parameters. A filter gives them, for any sampler.
+
+Each path is the lineage of one particle, from a run of the filter at one posterior draw. Where the
+filter degenerates on the true noise, it takes normal noise with a larger variance.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +10,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,19 +19,22 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import costs, streams
 from ssfw_plugins._lib.observations.kernel_data import data_scale
-from ssfw_plugins._lib.particle_filter.filter import Filter, Schedule
-from ssfw_plugins._lib.particle_filter.tuning import Tuner
+from ssfw_plugins._lib.particle_filter.filter import Filter
+from ssfw_plugins._lib.particle_filter.runs import RowSchedule
+from ssfw_plugins._lib.particle_filter.tuning import FilterTuner
 
-_VARIANCE, _DEGENERATE = 0.5, 8.0  # of the log likelihood
-_BLURS = (0, 1 / 30, 1 / 10, 1 / 3)  # over the data's deviation
-_AFFORDABLE = 2e-4  # the work of a particle that need not leap
-_FEWEST, _FREE_PATHS = 20, 256
-_MOST_FAILURES = 0.025  # past this share, the paths that ended are not typical
+_VARIANCE = 0.5  # of a group's log likelihood, at which a lineage is near an exact draw
+_DEGENERATE_VARIANCE = 8.0  # past this one particle has nearly all the weight
+_EXTRA_SDS = (0, 1 / 30, 1 / 10, 1 / 3)  # of the noise, over the data's; tried in turn
+_EXACT_PARTICLE_WORK = 2e-4  # nominal seconds; a particle that costs less does not leap
+_FEWEST_PATHS = 20  # for a band
+_UNCONDITIONED_PATHS = 256  # they take one particle each, and so are cheap
+_MOST_FAILURES = 0.025  # a band's tail; if more paths fail, those that ended are not typical
 
 
 @dataclass(frozen=True)
-class Paths:
-    """Each array is [draw, row, item]."""
+class LatentPaths:
+    """Latent paths, each for its own draw of the parameters. Each array is [draw, row, item]."""
 
     states: sdk.Array
     values: sdk.Array
@@ -35,7 +43,7 @@ class Paths:
     """As [draw][column]."""
 
     def observations(self, rng: np.random.Generator, repeats: int) -> sdk.Array:
-        """With noise, each draw so many times. A value that the noise refuses gives NaN."""
+        """Simulate so many noisy data sets from each path. A value the noise refuses gives NaN."""
         found = np.full((len(self.values), repeats, *self.values.shape[1:]), math.nan)
         for own, values, noises in zip(found, self.values, self.noises, strict=True):
             for column, noise in enumerate(noises):
@@ -45,7 +53,7 @@ class Paths:
 
 
 class PathDrawer:
-    """It spends about `work` nominal seconds on a set of paths for all the groups."""
+    """Draws latent paths, with about `work` nominal seconds for a set for all the groups."""
 
     def __init__(
         self, question: sdk.Inference, draws: Mapping[str, sdk.Array], seed: int, work: float
@@ -57,73 +65,77 @@ class PathDrawer:
         self._filter = Filter(question, sdk.resolve("simulator", None, question))
         self.parts = self._filter.parts
         self._size = min(map(len, draws.values()))
-        self._count = int(np.clip(self._size // 10, 2 * _FEWEST, 200))
+        self._count = int(np.clip(self._size // 10, 2 * _FEWEST_PATHS, 200))
 
-        # The means could lie between two modes.
+        # Tune at the draw nearest the medians, as the means could lie between two modes.
         table = np.array([each[: self._size] for each in draws.values()])
         scaled = (table.T - np.median(table, axis=1)) / (table.std(axis=1) + 1e-300)
         centre = self._pick(int(np.square(scaled).sum(axis=1).argmin()))
-        guided = self._filter.exact and self._filter.can_guide and not question.snapshots
+        able = self._filter.propagators
+        guided = able.exact_data and able.can_guide and not question.snapshots
         options = {"particles": None, "proposal": "guided" if guided else "auto", "leap": None}
-        tuner = Tuner(self._filter, options, seed, self._each)
-        probe = tuner.probe(centre, _AFFORDABLE)
-        self._setting, self.blur = replace(probe.setting, particles=1), 0.0
+        tuner = FilterTuner(self._filter, options, seed, self._each)
+        pilot = tuner.pilot(centre, _EXACT_PARTICLE_WORK)
+        self._setting, self.extra_sd = replace(pilot.setting, particles=1), 0.0
         if question.snapshots:
             return
         variance, scale = _VARIANCE * len(self.parts), data_scale(question)
-        for share in _BLURS:
-            self.blur = share * scale
-            tuned = tuner.tune(centre, probe, variance, work / self._count, self.blur**2)
+        for ratio in _EXTRA_SDS:
+            self.extra_sd = ratio * scale
+            tuned = tuner.tune(centre, pilot, variance, work / self._count, self.extra_sd**2)
             self._setting = tuned.setting
-            if tuned.variance < _DEGENERATE * len(self.parts):
+            if tuned.variance < _DEGENERATE_VARIANCE * len(self.parts):
                 break
 
     def without(self, cells: Any) -> PathDrawer:
-        """For the data less these cells."""
+        """A drawer for the same data, with the cells that are True left out."""
         question = replace(self.question, values=np.where(cells, math.nan, self.question.values))
         return PathDrawer(question, self._draws, self._seed, self._work)
 
-    def draw(self, part: int, schedule: Schedule) -> Paths | None:
-        """None if too many of them fail, or are too long."""
-        follows = not np.isnan(schedule.values).all()
+    def draw(self, part: int, schedule: RowSchedule) -> LatentPaths | None:
+        """Paths of one group, through these rows. None if too many fail, or are too long."""
+        conditioned = not np.isnan(schedule.values).all()
         setting = self._setting
-        if not follows:
+        if not conditioned:
             setting = replace(setting, particles=1, most_events=20 * setting.most_events)
         found, tried, work = [], 0, 2 * self._work / len(self.parts)
-        count = self._count if follows else _FREE_PATHS
-        while tried < count and work > (0 if tried >= _FEWEST else -self._work):
+        count = self._count if conditioned else _UNCONDITIONED_PATHS
+        filtered = partial(self._filter.run, part, self._batch, paths=True)
+        while tried < count and work > (0 if tried >= _FEWEST_PATHS else -self._work):
             unknowns, key = self._pick(self.rng.integers(self._size)), self.rng.integers(2**62)
             tried += 1
             # Where all the weights vanish by chance, another run is as good.
-            for again in range(4 if follows else 1):
-                run = self._filter.run(
-                    part, self._batch, int(key) + again, unknowns, setting,
-                    schedule=schedule, blur=self.blur**2, paths=True,
-                )  # fmt: skip
+            for again in range(4 if conditioned else 1):
+                run = filtered(int(key) + again, unknowns, setting, schedule, self.extra_sd**2)
                 work -= run.work + costs.FILTER_RUN
                 if run.vanished_at < 0:
                     found.append((unknowns, run.path))
-                if run.vanished_at < 0 or run.vanished_at > schedule.last_seen >= 0:
+                if run.vanished_at < 0 or run.vanished_at > schedule.last_observed >= 0:
                     break
-        if len(found) < max(_FEWEST, (1 - _MOST_FAILURES) * tried - 1):
+        if len(found) < max(_FEWEST_PATHS, (1 - _MOST_FAILURES) * tried - 1):
             return None
         return self._observed(self.parts[part], found)
 
-    def _observed(self, part: sdk.Inference, found: list[tuple[dict[str, float], Any]]) -> Paths:
+    def _observed(
+        self, part: sdk.Inference, found: list[tuple[dict[str, float], Any]]
+    ) -> LatentPaths:
+        """Add what the columns measure, and their noise, to each draw's path."""
         model, states = part.model, np.array([path for _, path in found])
         settings = [{**model.parameters, **unknowns} for unknowns, _ in found]
         symbols = model.symbols([*model.parameters, *model.variables])
         parameters = [np.array([[each[name]] for each in settings]) for name in model.parameters]
-        values = sdk.vectorize([*part.observables.values()], symbols)(
-            *parameters, *states.transpose(2, 0, 1)
-        )
+        observe = sdk.vectorize([*part.observables.values()], symbols)
+        values = observe(*parameters, *states.transpose(2, 0, 1))
         noises = [[part.noise.of(name).at(each) for name in part.observables] for each in settings]
-        return Paths(states, np.stack([each + 0 * states[..., 0] for each in values], -1), noises)
+        return LatentPaths(
+            states, np.stack([each + 0 * states[..., 0] for each in values], -1), noises
+        )
 
     def _pick(self, index: Any) -> dict[str, float]:
         return {name: float(each[index]) for name, each in self._draws.items()}
 
     def _each(self, work: Callable[[sdk.Batch], Any], count: int) -> list[Any]:
+        """Stands in for `Context.each` in the tuner: one thread, and a limit on nominal work."""
         found = []
         for index in range(count):
             found.append(work(replace(self._batch, first=index)))

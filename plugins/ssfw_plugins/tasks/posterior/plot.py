@@ -10,13 +10,14 @@ import numpy as np
 
 import ssfw
 from ssfw.display import grouped, printable, settings
-from ssfw_plugins.tasks.posterior.histograms import histogram
 
-_MOST = 9  # parameters, and latent variables
-_MOST_POINTS = 3000
+_MOST_PANELS = 9  # of parameters, and of bands; more would be too small to read
+_MOST_POINTS = 3000  # of the data in one panel; more would only overlap
 
 
 class _Panel(NamedTuple):
+    """A band of predictions, and the data's times and values to draw over it."""
+
     name: str
     band: Any
     """The times, and the low, middle and high points there."""
@@ -25,19 +26,18 @@ class _Panel(NamedTuple):
 
 
 def posterior(figure: Any, result: ssfw.Result) -> None:
-    """Densities are drawn for every run in the result, and the rest for the first."""
+    """Plot a result. Densities are drawn for every run in it, and the rest for the first."""
     sampled = [row for row in result if "trace" in row.details]
     runs = grouped(sampled, lambda row: f"{row.method} {settings(row.sweep)}".strip())
     if not runs:
         raise ssfw.InputError("there is nothing to plot: the result has no draws")
-    rows = next(iter(runs.values()))[:_MOST]
-    bands = [*_panels(result, rows[0]), *rows[0].details.get("histograms", ())][:_MOST]
+    rows = next(iter(runs.values()))[:_MOST_PANELS]
+    bands = [*_panels(result, rows[0]), *rows[0].details.get("histograms", ())][:_MOST_PANELS]
     across = max(len(rows) + 1, 3)
     lines = -(-len(bands) // 3)
     figure.set_size_inches(2.3 * across + 1, 1.8 * len(rows) + 2.6 * lines + 0.6)
-    top, bottom = np.array(
-        figure.subfigures(2, height_ratios=[1.8 * len(rows), 2.6 * lines or 0.01])
-    )
+    heights = [1.8 * len(rows), 2.6 * lines or 0.01]
+    top, bottom = np.array(figure.subfigures(2, height_ratios=heights))
     grid = top.add_gridspec(len(rows), len(rows) + 1, width_ratios=[2, *[1] * len(rows)])
     for i, row in enumerate(rows):
         trace = top.add_subplot(grid[i, 0], ylabel=printable(row.quantity))
@@ -52,7 +52,7 @@ def posterior(figure: Any, result: ssfw.Result) -> None:
         if i == 0 and len(runs) > 1:
             top.legend(fontsize="small", loc="upper right")
     for index, panel in enumerate(bands):
-        draw: Any = _band if isinstance(panel, _Panel) else histogram
+        draw: Any = _band if isinstance(panel, _Panel) else _histogram
         draw(bottom.add_subplot(lines, min(len(bands), 3), index + 1), panel)
 
 
@@ -61,7 +61,7 @@ def _draws(row: ssfw.Row) -> Any:
 
 
 def _panels(result: ssfw.Result, row: ssfw.Row) -> Iterator[_Panel]:
-    """The observed columns, and then the variables that are not observed as they are."""
+    """A panel for each observed column, and then for each variable not observed as it is."""
     question, first = result.question, 0
     values = dict(zip(question["observe"], np.array(question["observed"], float), strict=True))
     meanings = {meaning: name for name, meaning in question["observe"].items()}
@@ -80,6 +80,18 @@ def _panels(result: ssfw.Result, row: ssfw.Row) -> Iterator[_Panel]:
     if not row.details.get("prediction") and not places:  # the sampler's own, at the data's times
         for name, band in row.details.get("bands", {}).items():
             yield _Panel(name, band, times, values.get(meanings.get(name), times * np.nan))
+
+
+def _histogram(axis: Any, found: dict[str, Any]) -> None:
+    """Draw a histogram of snapshots over the one that the posterior predicts."""
+    edges = np.array(found["edges"])
+    axis.stairs(found["high"], edges, baseline=found["low"], fill=True, alpha=0.3)
+    axis.stairs(found["median"], edges, baseline=None, color="C0")
+    axis.plot((edges[1:] + edges[:-1]) / 2, found["observed"], "k.", markersize=4)
+    scope = [Path(found["condition"]).name] if "condition" in found else []
+    scope += [] if found["time"] is None else [f"time {found['time']:g}"]
+    title = ", ".join(scope) or "the data, and the fit's 95% band"
+    axis.set(title=printable(title), xlabel=printable(found["column"]), ylabel="individuals")
 
 
 def _band(axis: Any, panel: _Panel) -> None:

@@ -1,4 +1,4 @@
-"""Bands between and beyond the observations, given the data."""
+"""Posterior predictive bands between the observations, and a forecast beyond them."""
 
 from __future__ import annotations
 
@@ -10,25 +10,31 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.particle_filter.filter import Schedule
-from ssfw_plugins.tasks.posterior.fit import Residuals, fit_warnings
-from ssfw_plugins.tasks.posterior.paths import PathDrawer, Paths
+from ssfw_plugins._lib.particle_filter.runs import RowSchedule
+from ssfw_plugins.tasks.posterior.fit import FittedPaths, fit_warnings
+from ssfw_plugins.tasks.posterior.paths import LatentPaths, PathDrawer
 
-_WORK = 3.0  # nominal seconds
-_AHEAD = 0.25  # of the data's span
-_POINTS, _MOST_STEPS = 120, 200
-_MOST_GROUPS, _MOST_VARIABLES, _SNAPSHOT_TIMES = 24, 30, 12
-_REPEATS = 20  # of the noise, for each path
-_SHARES = {"low": 0.025, "median": 0.5, "high": 0.975}
+_WORK = 3.0  # nominal seconds at most, so that the bands add little to a sampler's time
+_AHEAD = 0.25  # the default forecast, over the data's span
+_REPEATS = 20  # draws of the noise for each path, which are far cheaper than paths
+# These keep a plot smooth, and a saved result small.
+_BAND_TIMES = 120
+_MOST_FORECAST_TIMES = 200
+_MOST_GROUPS = 24
+_MOST_VARIABLES = 30
+_SNAPSHOT_TIMES = 12
+_QUANTILES = {"low": 0.025, "median": 0.5, "high": 0.975}
 
 
 @dataclass(frozen=True)
 class _Grid:
-    schedule: Schedule
+    """The times of a band: those of the data, of the forecast, and a fine grid between."""
+
+    schedule: RowSchedule
     data: Any
-    """The places of the data's rows."""
+    """The indices of the data's rows in the schedule."""
     ahead: Any
-    """Those of the forecast's."""
+    """The indices of the forecast's rows."""
 
 
 def with_predictions(
@@ -44,25 +50,24 @@ def with_predictions(
     try:
         if not question.steady_state:
             drawer = PathDrawer(_predicted_part(question), draws, context.seed, work)
-            details, residuals = _predict(drawer, span)
-            warnings = [] if question.snapshots else fit_warnings(drawer, residuals)
+            details, fitted = _predict(drawer, span)
+            warnings = [] if question.snapshots else fit_warnings(drawer, fitted)
     except (ssfw.Declined, ssfw.RunError):  # the posterior stands without them
         pass
     except KeyboardInterrupt:
         context.interrupted = True
     if span and not details.get("forecast"):
         why = "the data have no times" if question.steady_state else "its paths failed or ran away"
-        warnings.append(f"there is no forecast, as {why}")
+        warnings.append(sdk.warning("no-samples", f"there is no forecast, as {why}"))
     first = replace(rows[0], details={**rows[0].details, **details})
     return [replace(row, warnings=(*row.warnings, *warnings)) for row in [first, *rows[1:]]]
 
 
 def _predicted_part(question: sdk.Inference) -> sdk.Inference:
-    """The first groups. Snapshots only lend their times, so a few of those will do."""
+    """The question cut to its first groups. Snapshots only lend their times, so a few will do."""
     rows, groups, first = [], [], 0
-    for group, part in zip(
-        question.groups or [None], question.parts()[:_MOST_GROUPS], strict=False
-    ):
+    parts = question.parts()[:_MOST_GROUPS]
+    for group, part in zip(question.groups or [None], parts, strict=False):
         own = np.arange(len(part.times))
         if question.snapshots:
             own = np.unique(part.times, return_index=True)[1][::-1]
@@ -79,14 +84,15 @@ def _predicted_part(question: sdk.Inference) -> sdk.Inference:
     )
 
 
-def _predict(drawer: PathDrawer, span: float | None) -> tuple[dict[str, Any], Residuals]:
-    bands, forecast, residuals = [], [], []
+def _predict(drawer: PathDrawer, span: float | None) -> tuple[dict[str, Any], FittedPaths]:
+    """The details `prediction` and `forecast`, and the paths at the data's rows."""
+    bands, forecast, fitted = [], [], []
     for number, part in enumerate(drawer.parts):
         ahead = _AHEAD * part.times[-1] if span is None else span
         for length in dict.fromkeys([ahead, 0]):
             if paths := drawer.draw(number, (grid := _grid(part, length)).schedule):
                 break
-        residuals.append(paths and replace(paths, values=paths.values[:, grid.data]))
+        fitted.append(paths and replace(paths, values=paths.values[:, grid.data]))
         if not paths:
             continue
         series = {"series": part.source} if drawer.parts[1:] else {}
@@ -95,22 +101,25 @@ def _predict(drawer: PathDrawer, span: float | None) -> tuple[dict[str, Any], Re
         times = _rounded(grid.schedule.times[grid.ahead] + start, 10)
         for name, band in bands[-1]["columns"].items():
             for time in times:
-                points = {key: band[key][band["time"].index(time)] for key in _SHARES}
+                points = {key: band[key][band["time"].index(time)] for key in _QUANTILES}
                 forecast.append({**series, "column": name, "time": time, **points})
-    return {"prediction": bands, "forecast": forecast}, residuals
+    return {"prediction": bands, "forecast": forecast}, fitted
 
 
 def _grid(part: sdk.Inference, span: float) -> _Grid:
-    """The forecast goes on at the data's usual interval, or at a multiple if that is too fine."""
+    """The times to predict, up to `span` past the data.
+
+    The forecast goes on at the data's median interval, or at a multiple if that is too fine.
+    """
     seen = np.unique(part.times)
     gaps = np.diff(seen, prepend=0)
     step = float(np.sort(gaps[gaps > 0])[(gaps > 0).sum() // 2]) if seen[-1] else 1.0
     step = step if part.counters else min(step, span or step)
     steps = np.arange(1, min(math.ceil(span / step - 1e-9), 10**6) + 1)
-    shown = steps[::-1][:: -(-steps.size // _MOST_STEPS) or 1][::-1]
+    shown = steps[::-1][:: -(-steps.size // _MOST_FORECAST_TIMES) or 1][::-1]
     future = seen[-1] + step * np.union1d(shown, shown[shown > 1] - 1)
     reports = np.append(seen, future)
-    fine = np.linspace(0, reports[-1], _POINTS if reports.size < _POINTS else 1)
+    fine = np.linspace(0, reports[-1], _BAND_TIMES if reports.size < _BAND_TIMES else 1)
     apart = np.abs(fine[:, None] - reports).min(axis=1) > 1e-6 * reports[-1]
     times = np.union1d(reports, fine[apart])
 
@@ -121,12 +130,13 @@ def _grid(part: sdk.Inference, span: float) -> _Grid:
     else:
         values[data] = part.values
     ahead = times.searchsorted(seen[-1] + step * shown)
-    return _Grid(Schedule.of(times, values, resets, last_seen=last), data, ahead)
+    return _Grid(RowSchedule(times, values, resets, last), data, ahead)
 
 
 def _bands(
-    drawer: PathDrawer, part: sdk.Inference, grid: _Grid, paths: Paths, start: float
+    drawer: PathDrawer, part: sdk.Inference, grid: _Grid, paths: LatentPaths, start: float
 ) -> dict[str, Any]:
+    """The bands of one group's columns, with noise, and of the model's variables."""
     times, model = grid.schedule.times + start, part.model
     observations, columns = paths.observations(drawer.rng, _REPEATS), {}
     for place, (name, value) in enumerate(part.observables.items()):
@@ -140,13 +150,17 @@ def _bands(
         name: _band(times, paths.states[..., place])
         for place, name in enumerate(names[:_MOST_VARIABLES])
     }
-    blur = {"blur": drawer.blur} if drawer.blur else {}
-    return {"columns": columns, "variables": variables, **blur}
+    inflated = {"blur": drawer.extra_sd} if drawer.extra_sd else {}
+    return {"columns": columns, "variables": variables, **inflated}
 
 
 def _band(times: sdk.Array, values: sdk.Array) -> dict[str, list[float]]:
-    points = np.quantile(values, [*_SHARES.values()], axis=0, method="nearest")
-    return {"time": _rounded(times, 10), **dict(zip(_SHARES, map(_rounded, points), strict=True))}
+    """The median and the central 95% interval at each time, of values as [draw, time]."""
+    points = np.quantile(values, [*_QUANTILES.values()], axis=0, method="nearest")
+    return {
+        "time": _rounded(times, 10),
+        **dict(zip(_QUANTILES, map(_rounded, points), strict=True)),
+    }
 
 
 def _rounded(values: sdk.Array, digits: int = 6) -> list[float]:

@@ -12,7 +12,7 @@ from ssfw_plugins._lib.check_models import network
 
 
 def problems() -> Iterator[sdk.Problem]:
-    """Ten fall to four in one unit of time. The survival chance e^-k is then Beta(6, 7)."""
+    """Ten fall to four in one unit of time. The survival probability e^-k is then Beta(6, 7)."""
     terms = 1 / np.arange(6, 13)
     question = {"data": {"time": [1], "X": [4]}, "prior": {"k": "gamma(1, 2)"}, "noise": "exact"}
     yield sdk.Problem(

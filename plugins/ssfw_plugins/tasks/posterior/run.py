@@ -41,6 +41,7 @@ def run(call: sdk.Call) -> ssfw.Result:
 def answer(
     method: sdk.Method, question: sdk.Question, context: sdk.Context, span: float | None
 ) -> list[ssfw.Row | ssfw.Skip]:
+    """One method's rows, with the posterior's shape and its predictions `span` ahead."""
     assert isinstance(question, sdk.Inference)
     given = list(sdk.estimate(method, question, context))
     if context.interrupted:

@@ -7,21 +7,15 @@ from collections.abc import Iterator
 from typing import Any
 
 import ssfw
-from ssfw.display import (
-    TextTable,
-    View,
-    settings,
-    significant,
-)
+from ssfw.display import TextTable, View, settings, significant
 from ssfw_plugins.tasks.posterior.plot import posterior
 from ssfw_plugins.tasks.posterior.shape import described
 
 
 def _predicted(row: dict[str, Any]) -> tuple[str, str]:
+    """The median and the interval of one row of the forecast, as text."""
     numbers = (math.nan if row[key] is None else row[key] for key in ("median", "low", "high"))
-    median, low, high = (
-        f"{each:.0f}" if each % 1 == 0 else significant(each, 3) for each in numbers
-    )
+    median, low, high = (f"{x:.0f}" if x % 1 == 0 else significant(x, 3) for x in numbers)
     return median, f"[{low}, {high}]"
 
 
@@ -33,17 +27,8 @@ class PosteriorView(View):
         return f"posterior of {row.quantity}"
 
     def compared_columns(self) -> list[str]:
-        return [
-            "method",
-            "estimate",
-            "95% interval",
-            "sd",
-            "ess",
-            "rhat",
-            "samples",
-            "seconds",
-            "efficiency",
-        ]
+        summary = ["estimate", "95% interval", "sd", "ess", "rhat"]
+        return ["method", *summary, "samples", "seconds", "efficiency"]
 
     def method_tables(self) -> Iterator[TextTable]:
         yield from super().method_tables()

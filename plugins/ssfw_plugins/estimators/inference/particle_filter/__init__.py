@@ -1,11 +1,11 @@
-"""The likelihood, from the mean weights of particles that follow the data."""
+"""The method `particle-filter`. Its estimate is in `likelihood`, and its filter in `_lib`."""
 
 from __future__ import annotations
 
 from ssfw import sdk
 from ssfw_plugins._lib.mcmc.options import FILTER, FILTERED_DATA, declines_filter
 
-_MOST_SNAPSHOTS = 20_000
+_MOST_SNAPSHOTS = 20_000  # each has particles of its own, in each of a few dozen runs
 
 
 @sdk.hookimpl

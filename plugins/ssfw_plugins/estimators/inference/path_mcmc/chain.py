@@ -12,25 +12,28 @@ from ssfw import sdk
 from ssfw_plugins._lib.mcmc.chains import CHUNK, Record
 from ssfw_plugins._lib.mcmc.starts import far_start
 from ssfw_plugins._lib.observations.kernel_noise import noise_of
-from ssfw_plugins.estimators.inference.path_mcmc.current import Current
+from ssfw_plugins.estimators.inference.path_mcmc.current import CurrentPath
 from ssfw_plugins.estimators.inference.path_mcmc.first_path import find_first_path
 from ssfw_plugins.estimators.inference.path_mcmc.moves import Move
-from ssfw_plugins.estimators.inference.path_mcmc.sampler import Sampler
+from ssfw_plugins.estimators.inference.path_mcmc.sampler import PathKernel
 
-_STARTS = 3
-_FIRM = 1000  # the shape of a Gamma prior
+_STARTS = 3  # attempts at a first path, before the data are called impossible
+_FIRM_SHAPE = 1000  # of a Gamma prior that holds a rate to within about 3%
 _STAGES = 4  # of the warm-up, each with its own windows
 _MOST_AT_ONCE = 16 * CHUNK  # a call of the kernel costs as much as many iterations of a short path
 
 
 class PathChain:
-    def __init__(self, sampler: Sampler) -> None:
-        self.record, self._sampler, self._current = Record(), sampler, Current(sampler)
+    """A `MarkovChain` of the latent path and the unknowns."""
+
+    def __init__(self, sampler: PathKernel) -> None:
+        self.record, self._sampler, self._current = Record(), sampler, CurrentPath(sampler)
         self.record.options = {"reversible_pairs": sampler.pair_names}
         self.last_warm_up_draws = np.zeros((0, len(sampler.question.priors)))
-        """Those of the warm-up's last stage, as [draw, unknown]."""
+        """The draws of the warm-up's last stage, as [draw, unknown]."""
 
     def warm_up(self, batch: sdk.Batch) -> None:
+        """Find a first path, and then adapt the windows and the proposals' scales in stages."""
         sampler, current = self._sampler, self._current
         far = far_start(sampler.question, batch.first) if batch.first else {}
         self._start(batch)
@@ -40,16 +43,15 @@ class PathChain:
             current.priors = sampler.priors.copy()
             for place, name in enumerate(() if stage else sampler.question.priors):
                 if name in far:
-                    current.priors[place] = _FIRM, _FIRM / np.exp(far[name])
+                    current.priors[place] = _FIRM_SHAPE, _FIRM_SHAPE / np.exp(far[name])
             current.plan(len(sampler.question.times))
             current.tuning = sampler.ensemble.tuned(*current.events(), highest)
             self.record.started = True
             left = CHUNK * -(-sampler.options["warm_up"] // (_STAGES * CHUNK))
             drawn = []
             while left:
-                draws, states, events = current.iterate(
-                    batch, min(left, _MOST_AT_ONCE), adapting=True
-                )
+                count = min(left, _MOST_AT_ONCE)
+                draws, states, events = current.iterate(batch, count, adapting=True)
                 batch.report(events)
                 highest = np.maximum(highest, states.max(axis=(0, 1)))
                 left -= len(draws)
@@ -65,9 +67,8 @@ class PathChain:
         if not self.record.count:
             current.tally[:] = 0
         while iterations:
-            draws, states, events = current.iterate(
-                batch, min(iterations, _MOST_AT_ONCE), adapting=False
-            )
+            count = min(iterations, _MOST_AT_ONCE)
+            draws, states, events = current.iterate(batch, count, adapting=False)
             for chunk, last in enumerate(states):
                 self.record.add(draws[chunk * CHUNK : (chunk + 1) * CHUNK, :unknowns], last)
             self.record.moves = {move.name: current.tally[move].copy() for move in Move}
@@ -85,7 +86,6 @@ class PathChain:
         sampler, current, question = self._sampler, self._current, self._sampler.question
         current.rng = sdk.Stepper.new_rng()
         current.rng[:4] = np.random.SeedSequence(int(batch.keys()[0])).generate_state(4, "uint64")
-        missed = None
         for attempt in range(_STARTS):
             if (missed := find_first_path(current, batch.substream(attempt))) is None:
                 break

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, astuple
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,37 +11,29 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.mcmc.chains import CHUNK
 from ssfw_plugins._lib.observations.kernel_data import data_of
-from ssfw_plugins._lib.observations.kernel_noise import Noise
-from ssfw_plugins.estimators.inference.path_mcmc.ensemble.plan import Tuning
+from ssfw_plugins._lib.observations.kernel_noise import KernelNoise
+from ssfw_plugins.estimators.inference.path_mcmc.ensemble.plan import EnsembleTuning
 from ssfw_plugins.estimators.inference.path_mcmc.events import Events
-from ssfw_plugins.estimators.inference.path_mcmc.kernel import Run
+from ssfw_plugins.estimators.inference.path_mcmc.kernel import KernelCall
 from ssfw_plugins.estimators.inference.path_mcmc.moves import Move, Moves
-from ssfw_plugins.estimators.inference.path_mcmc.sampler import Sampler
-from ssfw_plugins.estimators.inference.path_mcmc.state import Chain, Schedule, new_workspace
+from ssfw_plugins.estimators.inference.path_mcmc.sampler import PathKernel
+from ssfw_plugins.estimators.inference.path_mcmc.state import PathState, SweepPlan, new_workspace
 
-MAX_EVENTS = 2**21
-_FIRST_ROOM = 2048
+MAX_EVENTS = 2**21  # past this, the lists of events take several hundred MB for a chain
+_FIRST_ROOM = 2048  # events; the lists grow when they are a third full
 _SAVED_AS_THEY_ARE = (
     "rng", "count", "states", "origin", "values", "tally", "scales", "windows", "observations",
 )  # fmt: skip
 
 
-class Iterated(NamedTuple):
-    """The fields are those of `Run`, for the iterations that were done."""
-
-    draws: sdk.Array
-    states: sdk.Array
-    events_scored: int
-
-
-class Current:
-    """Its attributes are described in `Chain` and `Schedule`."""
+class CurrentPath:
+    """The state of one chain. Its attributes are described in `PathState` and `SweepPlan`."""
 
     rng: Any
-    noise: Noise
+    noise: KernelNoise
     origin: sdk.Array
 
-    def __init__(self, sampler: Sampler) -> None:
+    def __init__(self, sampler: PathKernel) -> None:
         self.sampler, self.question = sampler, sampler.question
         reactions, species = sampler.jumps.shape
         self.times, self.reactions = np.zeros(_FIRST_ROOM), np.zeros(_FIRST_ROOM, np.int64)
@@ -49,10 +41,11 @@ class Current:
         self.states, self.entry = np.zeros((len(self.question.times), species)), np.zeros(species)
         self.priors, self.values = sampler.priors, np.zeros(len(sampler.priors))
         self.constants, self.shrinkage = np.ones(reactions), 1.0
-        self.tally, self.tuning = np.zeros((len(Move), 2)), Tuning()
+        self.tally, self.tuning = np.zeros((len(Move), 2)), EnsembleTuning()
         self.use(sampler.soft_moves)
 
     def use(self, moves: Moves) -> None:
+        """Take these moves from now on, with their scales back at 1."""
         self.moves, self.scales = moves, np.ones(len(moves.directions))
         self.directions = moves.directions.copy()
 
@@ -70,17 +63,23 @@ class Current:
     def iterate_chunk(
         self, batch: sdk.Batch, iterations: int = CHUNK, *, adapting: bool = True, tries: int = 0
     ) -> None:
-        batch.report(self.iterate(batch, iterations, adapting=adapting, tries=tries).events_scored)
+        """Run a few iterations, and discard their draws."""
+        *_, events = self.iterate(batch, iterations, adapting=adapting, tries=tries)
+        batch.report(events)
 
     def iterate(
         self, batch: sdk.Batch, iterations: int, *, adapting: bool, tries: int = 0
-    ) -> Iterated:
-        """Run the kernel, which may end after fewer chunks. The caller reports to the batch."""
+    ) -> tuple[sdk.Array, sdk.Array, int]:
+        """Run the kernel, which may end after fewer chunks.
+
+        Returns `KernelCall.draws` and `KernelCall.states` for the iterations that were done, and
+        the number of events that were scored, which the caller reports to the batch.
+        """
         self._make_room()
         chain = self._chain(adapting=adapting)
         draws = np.empty((iterations, len(self.values)))
         states = np.empty((-(-iterations // CHUNK), *self.states.shape))
-        run = Run(
+        run = KernelCall(
             chain=chain,
             ensemble=self.sampler.ensemble.new_state(self.tuning, chain.capacity),
             extension_tries=tries,
@@ -93,9 +92,10 @@ class Current:
         self.sampler.kernel(run)
         self.count = int(chain.path.count)
         done = run.done if run.done == iterations else run.done - run.done % CHUNK
-        return Iterated(draws[:done], states[: -(-done // CHUNK)], int(chain.events_scored))
+        return draws[:done], states[: -(-done // CHUNK)], int(chain.events_scored)
 
     def state(self) -> dict[str, Any]:
+        """The state for a checkpoint, in the layout that stored ones have."""
         sampler = self.sampler
         tables = np.concatenate([sampler.parameters, self.constants, sampler.jumps.T.ravel()])
         return {name: getattr(self, name) for name in _SAVED_AS_THEY_ARE} | {
@@ -113,24 +113,28 @@ class Current:
         self.entry = state["state"]
         self.constants = state["p"][len(self.sampler.parameters) :][: len(self.constants)].copy()
         family, variance, unknown = state["noise"]
-        self.noise = Noise(int(family), variance, bool(unknown))
+        self.noise = KernelNoise(int(family), variance, bool(unknown))
         times, reactions = state["path"].T
         self.times, self.reactions = times.copy(), reactions.astype(np.int64)
         # A checkpoint may lack the ensemble move. Its chain then goes on without it.
-        self.tuning = Tuning(**state.get("tuning", {}))
+        self.tuning = EnsembleTuning(**state.get("tuning", {}))
         self.tally = np.pad(self.tally, [(0, len(Move) - len(self.tally)), (0, 0)])
 
     def _make_room(self) -> None:
         if 3 * self.count > len(self.times):
             if self.count > MAX_EVENTS:
-                raise ssfw.Declined(f"the path has more than {MAX_EVENTS:,} events; use pmmh")
+                cause = f"the path has more than {MAX_EVENTS:,} events"
+                raise ssfw.Declined(sdk.warning("unsupported", cause, "use pmmh"))
             self.times = np.pad(self.times, (0, 3 * self.count))
             self.reactions = np.pad(self.reactions, (0, 3 * self.count))
 
-    def _chain(self, *, adapting: bool) -> Chain:
+    def _chain(self, *, adapting: bool) -> PathState:
         sampler, room = self.sampler, len(self.times)
         reactions, species = sampler.jumps.shape
-        return Chain(
+        schedule = SweepPlan(
+            self.windows, len(self.windows), self.directions, self.scales, adapting
+        )
+        return PathState(
             network=sampler.network(self.constants),
             initial=sampler.initial,
             data=data_of(self.question, self.noise),
@@ -143,9 +147,7 @@ class Current:
             values=self.values,
             states=self.states,
             entry=self.entry,
-            schedule=Schedule(
-                self.windows, len(self.windows), self.directions, self.scales, adapting
-            ),
+            schedule=schedule,
             tally=self.tally,
             work=new_workspace(room, species, reactions, len(self.question.unknowns)),
             rng=self.rng,

@@ -7,15 +7,20 @@ from ssfw_plugins._lib.observations.kernel_data import log_likelihood
 from ssfw_plugins._lib.observations.kernel_steps import (
     REACTIONS,
     VARIABLES,
-    StartLaw,
+    InitialKind,
     add_jump,
     copy_state,
 )
 from ssfw_plugins.estimators.inference.path_mcmc.events import Events
-from ssfw_plugins.estimators.inference.path_mcmc.state import KNOWN, Chain, InitialLaw, Network
+from ssfw_plugins.estimators.inference.path_mcmc.state import (
+    KNOWN,
+    HazardModel,
+    InitialPrior,
+    PathState,
+)
 
 
-class Interval(NamedTuple):
+class TimeSpan(NamedTuple):
     """A stretch [a, b] of time, which has the observations `first_seen` to `last_seen` - 1."""
 
     start: float
@@ -30,7 +35,7 @@ def factors(x: Floats, p: Floats, now: float, out: Floats, first: int) -> None:
 
 
 @inlined
-def find_rates(network: Network, x: Floats, rates: Floats) -> float:
+def find_rates(network: HazardModel, x: Floats, rates: Floats) -> float:
     """Store each rate mu_j at `x`, and return their total mu_0. It is NaN if one is not valid."""
     factors(x, network.parameters, 0.0, rates, 0)
     total = 0.0
@@ -41,7 +46,7 @@ def find_rates(network: Network, x: Floats, rates: Floats) -> float:
 
 
 @inlined
-def set_constants(network: Network, values: Floats, shrinkage: float) -> None:
+def set_constants(network: HazardModel, values: Floats, shrinkage: float) -> None:
     """Give each reaction the value of its unknown rate."""
     for j in range(REACTIONS):
         if network.unknown_of[j] != KNOWN:
@@ -49,29 +54,32 @@ def set_constants(network: Network, values: Floats, shrinkage: float) -> None:
 
 
 @called
-def replay(network: Network, x: Floats, events: Events, first: int, last: int) -> None:
+def replay(network: HazardModel, x: Floats, events: Events, first: int, last: int) -> None:
     """Take `x` through the events `first` to `last` - 1."""
     for k in range(first, last):
         add_jump(x, network.jumps[events.reactions[k]])
 
 
 @called
-def log_initial_density(initial: InitialLaw, x: Floats) -> float:
+def log_initial_density(initial: InitialPrior, x: Floats) -> float:
     """log f_0(x) up to a constant, for the species whose start is random."""
     total = 0.0
     for i in range(VARIABLES):
         count = x[i]
-        if initial.laws[i] == StartLaw.poisson:
+        if initial.kinds[i] == InitialKind.poisson:
             if not count >= 0.0:
                 return -inf
             total += select(count == 0.0, 0.0, count * log(initial.low[i])) - lgamma(count + 1.0)
-        elif initial.laws[i] == StartLaw.uniform and not initial.low[i] <= count <= initial.high[i]:
+        elif (
+            initial.kinds[i] == InitialKind.uniform
+            and not initial.low[i] <= count <= initial.high[i]
+        ):
             return -inf
     return total
 
 
 @called
-def log_density(chain: Chain, events: Events, start: Floats, interval: Interval) -> float:
+def log_density(chain: PathState, events: Events, start: Floats, interval: TimeSpan) -> float:
     """log(psi g) in (3.12), for events that lead on from the state `start`.
 
     The path's density psi is the product of the rates that fired, times exp(-integral of mu_0).
@@ -91,7 +99,7 @@ def log_density(chain: Chain, events: Events, start: Floats, interval: Interval)
         if k < count:
             fired = events.reactions[k]
             product *= rates[fired]
-            if not 1e-100 < product < 1e100:  # one logarithm serves many events
+            if not 1e-100 < product < 1e100:  # one logarithm does for many events
                 total, product = total + log(product), 1.0
             add_jump(x, network.jumps[fired])
         if not total > -inf:

@@ -5,7 +5,7 @@ from ssfw.kernel import Floats, Words, exponential, inlined, select, uniform
 
 @inlined
 def pick(weights: Floats, count: int, total: float, rng: Words) -> int:
-    """An index, with a chance in proportion to its weight. Rounding never gives a weight of 0."""
+    """Draw an index with probability weight / total. Rounding never gives one of weight 0."""
     point, chosen = uniform(rng) * total, 0
     for i in range(count):
         chosen = select((point >= 0.0) & (weights[i] > 0.0), i, chosen)
@@ -20,5 +20,5 @@ def random_sign(rng: Words) -> float:
 
 @inlined
 def accepts(log_ratio: float, rng: Words) -> bool:
-    """The Metropolis-Hastings test, which passes with the chance min(1, ratio)."""
+    """The Metropolis-Hastings test, which passes with probability min(1, exp(log_ratio))."""
     return log_ratio > -exponential(rng)

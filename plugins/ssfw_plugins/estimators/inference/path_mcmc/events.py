@@ -9,7 +9,7 @@ from ssfw.kernel import Floats, Ints, called, inlined
 
 @dataclass
 class Events:
-    """The first `count` items are in use. The thesis calls them tau_k and r_k."""
+    """The first `count` times and reactions of two arrays. The thesis calls them tau_k and r_k."""
 
     times: Floats
     reactions: Ints
@@ -17,6 +17,7 @@ class Events:
 
 
 def no_events(room: int) -> Events:
+    """An empty list, with room for so many events."""
     return Events(np.empty(room), np.empty(room, np.int64))
 
 
@@ -40,6 +41,7 @@ def append(target: Events, source: Events, first: int, last: int) -> None:
 
 @inlined
 def assign(target: Events, source: Events, first: int, last: int) -> None:
+    """Replace the target's events by the events `first` to `last` - 1 of the source."""
     target.count = 0
     append(target, source, first, last)
 

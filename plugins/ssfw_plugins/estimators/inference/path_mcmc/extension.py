@@ -6,11 +6,11 @@ from ssfw_plugins._lib.observations.kernel_steps import REACTIONS, add_jump, cop
 from ssfw_plugins.estimators.inference.path_mcmc.density import find_rates
 from ssfw_plugins.estimators.inference.path_mcmc.draws import pick
 from ssfw_plugins.estimators.inference.path_mcmc.events import append
-from ssfw_plugins.estimators.inference.path_mcmc.state import Chain
+from ssfw_plugins.estimators.inference.path_mcmc.state import PathState
 
 
 @inlined
-def extend(chain: Chain, tries: int) -> None:
+def extend(chain: PathState, tries: int) -> None:
     """Simulate continuations from the state `chain.entry`, and keep the likeliest."""
     network, data, path = chain.network, chain.data, chain.path
     new, x, rates = chain.work.new, chain.work.x, chain.work.rates

@@ -23,18 +23,20 @@ from ssfw_plugins.estimators.inference.path_mcmc.density import (
 )
 from ssfw_plugins.estimators.inference.path_mcmc.draws import accepts, random_sign
 from ssfw_plugins.estimators.inference.path_mcmc.moves import Move
-from ssfw_plugins.estimators.inference.path_mcmc.state import KNOWN, UNKNOWNS, Chain
+from ssfw_plugins.estimators.inference.path_mcmc.state import KNOWN, UNKNOWNS, PathState
 
 HIDDEN_STARTS: int = per_model()
 REVERSIBLE_PAIRS: int = per_model()
-_REFLECT = 0.9  # the chance of reflecting a pair's sum, which otherwise keeps its fresh draw
+_REFLECT = 0.9  # the probability of reflecting a pair's sum; a fresh draw keeps the chain ergodic
 
 
 @called
-def _find_gamma_laws(chain: Chain) -> float:
-    """Work out each unknown's Gamma law given the path, and the states at the observations.
+def _full_conditionals(chain: PathState) -> float:
+    """Work out each unknown's Gamma full conditional, and the states at the observations.
 
-    By (3.4), a rate's shape gains its firings, and its rate gains the integral of its factors.
+    By (3.4), a rate's shape gains its firings, and its rate gains the integral of its factors. The
+    noise precision's shape gains 1 / 2 for each value, and its rate gains half the squared error.
+
     Where there are hidden starts, it returns the path's log density with the unknown rates
     integrated out, less the terms that the totals fix.
     """
@@ -66,7 +68,7 @@ def _find_gamma_laws(chain: Chain) -> float:
                 shapes[network.unknown_of[fired]] += 1.0
             if HIDDEN_STARTS:
                 product *= h[fired]
-                if not 1e-100 < product < 1e100:  # one logarithm serves many events
+                if not 1e-100 < product < 1e100:  # one logarithm does for many events
                     total, product = total + log(product), 1.0
             add_jump(x, network.jumps[fired])
             k += 1
@@ -85,10 +87,11 @@ def _find_gamma_laws(chain: Chain) -> float:
 
 
 @inlined
-def _shift_level(chain: Chain) -> bool:
-    """Try to shift the whole path of a hidden species, and leave the Gamma laws of what stays.
+def _shift_level(chain: PathState) -> bool:
+    """Try to shift the whole path of a hidden species. Returns whether that was accepted.
 
-    A hidden count trades off against its rates, so they are integrated out for this move.
+    A hidden count trades off against its rates, so they are integrated out for this move. It leaves
+    the full conditionals of the path that stays.
     """
     rng, origin = chain.rng, chain.origin
     species = chain.initial.hidden[below(rng, HIDDEN_STARTS)]
@@ -96,24 +99,25 @@ def _shift_level(chain: Chain) -> bool:
 
     origin[species] += shift
     possible = log_initial_density(chain.initial, origin) > -inf
-    proposed = _find_gamma_laws(chain) if possible else -inf
+    proposed = _full_conditionals(chain) if possible else -inf
     origin[species] -= shift
-    accepted = accepts(proposed - _find_gamma_laws(chain), rng)
+    accepted = accepts(proposed - _full_conditionals(chain), rng)
 
     chain.tally[Move.level, 0] += accepted
     chain.tally[Move.level, 1] += 1.0
     if accepted:
         origin[species] += shift
-        _find_gamma_laws(chain)
+        _full_conditionals(chain)
     return accepted
 
 
 @inlined
-def _reflect_sum(chain: Chain, a: int, b: int, shifted: bool) -> None:
-    """Keep the new ratio of a reversible pair, in coordinates like (3.17), and redo its sum.
+def _reflect_sum(chain: PathState, a: int, b: int, shifted: bool) -> None:
+    """Keep the new ratio of a reversible pair, in coordinates like (3.17), and overrelax its sum.
 
-    The sum, weighted by the Gamma laws' rates, is Gamma whatever the ratio. It goes from its
-    previous value to the far side of its mode, which speeds the slow drift of the totals.
+    The sum s, weighted by the full conditionals' rates, is Gamma(a, 1) whatever the ratio, where a
+    is the sum of their shapes. Its previous value is reflected to a^2 / s, with a
+    Metropolis-Hastings test. That speeds the slow drift of the totals.
     """
     values, previous, rates = chain.values, chain.work.previous_values, chain.work.gamma_rates
     total = previous[a] * rates[a] + previous[b] * rates[b]
@@ -128,20 +132,21 @@ def _reflect_sum(chain: Chain, a: int, b: int, shifted: bool) -> None:
 
 
 @called
-def draw_values(chain: Chain, count: int) -> None:
-    """Draw the first `count` unknowns from the Gamma laws in the workspace."""
+def draw_values(chain: PathState, count: int) -> None:
+    """Draw the first `count` unknowns from the Gamma distributions in the workspace."""
     shapes, rates = chain.work.gamma_shapes, chain.work.gamma_rates
     for u in range(count):
         chain.values[u] = maximum(standard_gamma(chain.rng, shapes[u]) / rates[u], 1e-200)
 
 
 @inlined
-def update_unknowns(chain: Chain) -> None:
+def update_unknowns(chain: PathState) -> None:
+    """Draw the rates and the noise precision given the path, and store them in the chain."""
     shifted = False
     if HIDDEN_STARTS:
         shifted = _shift_level(chain)
     else:
-        _find_gamma_laws(chain)
+        _full_conditionals(chain)
 
     copy(chain.values, chain.work.previous_values, UNKNOWNS)
     draw_values(chain, UNKNOWNS + 1)

@@ -12,15 +12,17 @@ from ssfw_plugins.estimators.inference.path_mcmc.ensemble.state import Ensemble
 from ssfw_plugins.estimators.inference.path_mcmc.extension import extend
 from ssfw_plugins.estimators.inference.path_mcmc.gibbs import update_unknowns
 from ssfw_plugins.estimators.inference.path_mcmc.moves import Move
-from ssfw_plugins.estimators.inference.path_mcmc.state import UNKNOWNS, Chain
+from ssfw_plugins.estimators.inference.path_mcmc.state import UNKNOWNS, PathState
 from ssfw_plugins.estimators.inference.path_mcmc.sweep import sweep
 
 ENSEMBLE: bool = per_model()
 
 
 @dataclass
-class Run:
-    chain: Chain
+class KernelCall:
+    """The inputs and the outputs of one call of the kernel."""
+
+    chain: PathState
     ensemble: Ensemble
     extension_tries: Final[int]
     """If there are any, the path is first taken on to the last of the chain's observations."""
@@ -35,7 +37,8 @@ class Run:
     done: int = 0
 
 
-def iterate(run: Run) -> None:
+def iterate(run: KernelCall) -> None:
+    """Run the iterations. Each is a sweep of the path, any ensemble move, and a Gibbs step."""
     chain, ensemble = run.chain, run.ensemble
     if run.extension_tries:
         extend(chain, run.extension_tries)

@@ -11,14 +11,15 @@ import numpy as np
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
-_MOST_EQUIVALENTS = 24
+_MOST_EQUIVALENTS = 24  # their number can grow exponentially with the network's cycles
 
 
 def integer_kernel(matrix: Any) -> Any:
-    """A reduced basis, as rows.
+    """A reduced basis of the integer solutions of matrix @ v = 0, as rows.
 
-    Column operations bring M to Hermite's triangular form. The same operations on the identity
-    leave a basis under its zero columns, which LLL then makes short.
+    Column operations bring the matrix to Hermite's triangular form. The same operations on the
+    identity leave a basis under its zero columns. The algorithm of Lenstra, Lenstra and Lovász
+    (1982) then makes that short.
     """
     size = np.shape(matrix)[1]
     exact = [
@@ -50,9 +51,8 @@ def short_vectors(basis: Any) -> Any:
         for sign in (1, -1)
         if np.abs(a + sign * b).sum() <= max(np.abs(a).sum(), np.abs(b).sum(), 3) and a @ b
     ]
-    return np.array(
-        [*basis, *sorted(extra, key=lambda v: np.abs(v).sum())[: len(basis)]], int
-    ).reshape(-1, basis.shape[1])
+    shortest = sorted(extra, key=lambda v: np.abs(v).sum())[: len(basis)]
+    return np.array([*basis, *shortest], int).reshape(-1, basis.shape[1])
 
 
 def equivalents(vectors: Any, steps: Any) -> list[Any]:

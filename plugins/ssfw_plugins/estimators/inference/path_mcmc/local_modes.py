@@ -21,8 +21,9 @@ from ssfw_plugins._lib.mcmc.starts import NEGLIGIBLE_LOG_RATIO
 from ssfw_plugins.estimators.inference.path_mcmc.chain import PathChain
 
 # Modes that are dropped differ by tens in the log likelihood, so a rough estimate is enough.
-_RUNS, _NOMINAL_SECONDS = 8, 2.0
-_SHARE = 0.3  # of the time left
+_RUNS = 8
+_NOMINAL_SECONDS = 2.0
+_SHARE = 0.3  # of the time left, so that most of it stays for the draws
 
 
 def leave_negligible_modes(

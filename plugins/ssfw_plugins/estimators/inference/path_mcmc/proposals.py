@@ -12,6 +12,7 @@ from ssfw.kernel import (
     Floats,
     called,
     inf,
+    inlined,
     int64,
     lgamma,
     log,
@@ -23,11 +24,11 @@ from ssfw.kernel import (
     tail,
     uniform,
 )
-from ssfw_plugins._lib.observations.kernel_steps import REACTIONS, add_jump
+from ssfw_plugins._lib.observations.kernel_steps import REACTIONS, add_jump, fill
 from ssfw_plugins.estimators.inference.path_mcmc.density import find_rates
 from ssfw_plugins.estimators.inference.path_mcmc.draws import pick
 from ssfw_plugins.estimators.inference.path_mcmc.events import Events, insert
-from ssfw_plugins.estimators.inference.path_mcmc.state import Chain
+from ssfw_plugins.estimators.inference.path_mcmc.state import PathState
 
 DIRICHLET: bool = per_model()
 
@@ -41,9 +42,17 @@ class Piece(NamedTuple):
     size: int
 
 
+@inlined
+def count_firings(events: Events, first: int, last: int, totals: Floats) -> None:
+    """Store how often each reaction fires in the events `first` to `last` - 1."""
+    fill(totals, REACTIONS, 0.0)
+    for k in range(first, last):
+        totals[events.reactions[k]] += 1.0
+
+
 @called
 def dirichlet(
-    chain: Chain, events: Events, piece: Piece, totals: Floats, x: Floats, draw: bool
+    chain: PathState, events: Events, piece: Piece, totals: Floats, x: Floats, draw: bool
 ) -> float:
     """Algorithm 3.2, with the density of section 3.4.3."""
     network, weights, mean_waits = chain.network, chain.work.rates, chain.work.mean_waits
@@ -78,7 +87,7 @@ def dirichlet(
     if count == 0:
         return total
 
-    # Step 3 gives the waits a Dirichlet law, with the shapes (3.9), by scaling Gamma draws.
+    # Step 3 gives the waits a Dirichlet distribution with the shapes (3.9), from Gamma draws.
     if draw:
         elapsed = 0.0
         for k in range(count + 1):
@@ -101,7 +110,7 @@ def dirichlet(
 
 @called
 def poisson(
-    chain: Chain, events: Events, piece: Piece, totals: Floats, x: Floats, draw: bool
+    chain: PathState, events: Events, piece: Piece, totals: Floats, x: Floats, draw: bool
 ) -> float:
     """Independent Poisson processes with these totals, and the linear intensities (3.7).
 
@@ -123,8 +132,8 @@ def poisson(
         a = start_rates[j] = select(valid, 2.0 * before / (before + after), 1.0)
         total += lgamma(totals[j] + 1.0)
         for _ in range(int64(totals[j]) if draw else 0):
-            chance = uniform(chain.rng)
-            u = 2.0 * chance / (a + sqrt(a * a + 4.0 * (1.0 - a) * chance))
+            quantile = uniform(chain.rng)
+            u = 2.0 * quantile / (a + sqrt(a * a + 4.0 * (1.0 - a) * quantile))
             insert(events, piece.first, piece.start + u * span, j)
 
     for k in range(piece.first, piece.first + piece.size):
@@ -135,15 +144,16 @@ def poisson(
 
 @called
 def renew(
-    chain: Chain, events: Events, piece: Piece, totals: Floats, x: Floats, draw: bool
+    chain: PathState, events: Events, piece: Piece, totals: Floats, x: Floats, draw: bool
 ) -> float:
+    """Call the proposal that the method's option chose."""
     if DIRICHLET:
         return dirichlet(chain, events, piece, totals, x, draw)
     return poisson(chain, events, piece, totals, x, draw)
 
 
 @called
-def edit(chain: Chain, old: Events, piece: Piece, new: Events) -> float:
+def edit(chain: PathState, old: Events, piece: Piece, new: Events) -> float:
     """Add the piece's old events to `new`, less some at random and with others at uniform times.
 
     That leads from the workspace's old totals to its new ones, and uses both up. It returns the

@@ -10,27 +10,28 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.observations.consistency import jump_matrix
 from ssfw_plugins._lib.observations.kernel_data import observe_source
-from ssfw_plugins._lib.observations.kernel_steps import start_laws
+from ssfw_plugins._lib.observations.kernel_steps import initial_bounds, initial_kinds
 from ssfw_plugins.estimators.inference.path_mcmc.ensemble.plan import EnsemblePlan
 from ssfw_plugins.estimators.inference.path_mcmc.kernel import iterate
 from ssfw_plugins.estimators.inference.path_mcmc.moves import Moves
-from ssfw_plugins.estimators.inference.path_mcmc.state import KNOWN, InitialLaw, Network
+from ssfw_plugins.estimators.inference.path_mcmc.state import KNOWN, HazardModel, InitialPrior
 
-_DRAWN = 4096
+_DRAWN = 4096  # draws of the initial state, among which the nearest to the data is sought
 
 
-class Sampler:
+class PathKernel:
+    """The compiled kernel for one question, and the tables that do not change as it runs."""
+
     def __init__(self, question: sdk.Inference, options: sdk.Options) -> None:
         model = question.model
         assert isinstance(model, ssfw.ReactionModel)
         self.question, self.options = question, options
         self.moves = Moves(question, edits=options["edits"], soft=False)
         self.soft_moves = Moves(question, edits=True, soft=True)
-        self.priors, self.initial = _gamma_priors(question), _initial_law(question)
+        self.priors, self.initial = _gamma_priors(question), _initial_distribution(question)
 
-        self.parameters = np.array(
-            [*{**model.parameters, **dict.fromkeys(question.unknowns, 1.0)}.values()], float
-        )
+        parameters = {**model.parameters, **dict.fromkeys(question.unknowns, 1.0)}
+        self.parameters = np.array([*parameters.values()], float)
         self.jumps = np.ascontiguousarray(jump_matrix(model).T, float)
         self._unknown_of = np.full(len(model.channels), KNOWN, np.int64)
         for unknown, symbol in enumerate(model.symbols(question.unknowns)):
@@ -55,13 +56,15 @@ class Sampler:
             **self.ensemble.constants(),
         )
         symbols = model.symbols([*model.parameters, *model.variables])
+        self._factors = sdk.vectorize(propensities, symbols)
         self._observe = sdk.vectorize([*question.observables.values()], symbols)
 
-    def network(self, constants: sdk.Array) -> Network:
-        return Network(self.parameters, constants, self._unknown_of, self.jumps, self._pairs)
+    def network(self, constants: sdk.Array) -> HazardModel:
+        """The network with these rate constants, for the kernel."""
+        return HazardModel(self.parameters, constants, self._unknown_of, self.jumps, self._pairs)
 
     def origin(self, batch: sdk.Batch) -> sdk.Array:
-        """A possible start near the first observation: the best of many, bettered by parts."""
+        """An initial state near the first observation: the best of many, then by variable."""
         model = self.question.model
         starts = sdk.Start(batch.first * _DRAWN + np.arange(_DRAWN), np.zeros(_DRAWN), [])
         drawn = sdk.initial_states(model, model.parameters, batch.resumed(starts)).T
@@ -81,11 +84,7 @@ class Sampler:
         A vague prior would give a reaction that has not been seen yet a huge rate. The first
         intervals would fill with events, and the chain would take very long to shed them.
         """
-        model, times = self.question.model, self.question.times
-        assert isinstance(model, ssfw.ReactionModel)
-        symbols = model.symbols([*model.parameters, *model.variables])
-        factors = sdk.vectorize([channel.propensity for channel in model.channels], symbols)
-        found = factors(*self.parameters, *np.maximum(state, 2))
+        times, found = self.question.times, self._factors(*self.parameters, *np.maximum(state, 2))
         priors = self.priors.copy()
         for j in np.flatnonzero(self._unknown_of != KNOWN):
             exposure = np.nan_to_num(max(found[j], 0), posinf=0) * times[-1] / len(times)
@@ -93,21 +92,22 @@ class Sampler:
         return priors
 
     def observe(self, states: sdk.Array) -> sdk.Array:
-        """From [row, variable] to [row, observable]."""
+        """The observables at some states, from [row, variable] to [row, observable]."""
         seen = self._observe(*self.question.model.parameters.values(), *states.T)
         return np.stack([np.broadcast_to(each, len(states)) for each in seen], axis=-1)
 
 
 def _gamma_priors(question: sdk.Inference) -> sdk.Array:
-    """The shapes and the rates. Where the noise is known, a stand-in has its precision's place."""
+    """Each prior's shape and rate. Known noise has a stand-in for that of its precision."""
     priors = []
     for prior in question.priors.values():
         arguments = question.model.evaluate(prior.arguments)
         priors.append(arguments if prior.family == "gamma" else [1, 1 / arguments[0]])
-    return np.array(priors + [[1, 1]] * (not question.noise.unknown), float)
+    return np.array(priors if question.noise.unknown else [*priors, [1, 1]], float)
 
 
 def _hidden_starts(question: sdk.Inference) -> list[int]:
+    """The species that have a random initial count, and enter no observation."""
     model, observables = question.model, question.observables.values()
     return [
         index
@@ -116,14 +116,10 @@ def _hidden_starts(question: sdk.Inference) -> list[int]:
     ]
 
 
-def _initial_law(question: sdk.Inference) -> InitialLaw:
-    ends = [start.values(question.model.parameters) for start in question.model.initial.values()]
-    return InitialLaw(
-        laws=start_laws(question),
-        low=np.array([each[0] for each in ends], float),
-        high=np.array([each[-1] for each in ends], float),
-        hidden=np.array(_hidden_starts(question), np.int64),
-    )
+def _initial_distribution(question: sdk.Inference) -> InitialPrior:
+    low, high = initial_bounds(question.model, question.model.parameters).T.copy()
+    hidden = np.array(_hidden_starts(question), np.int64)
+    return InitialPrior(initial_kinds(question.model), low, high, hidden)
 
 
 def _reversible(jumps: sdk.Array, unknown_of: list[int]) -> list[tuple[int, int]]:

@@ -6,7 +6,7 @@ from typing import Final
 import numpy as np
 
 from ssfw.kernel import FloatMatrix, Floats, IntMatrix, Ints, Words, per_model
-from ssfw_plugins._lib.observations.kernel_data import Data
+from ssfw_plugins._lib.observations.kernel_data import KernelData
 from ssfw_plugins.estimators.inference.path_mcmc.events import Events, no_events
 
 UNKNOWNS: int = per_model()
@@ -15,7 +15,7 @@ KNOWN = -1  # in place of the index of a reaction's unknown rate
 
 
 @dataclass
-class Network:
+class HazardModel:
     """The rate of reaction j is mu_j = theta_j h_j(x): a constant times a known factor."""
 
     parameters: Floats
@@ -31,20 +31,21 @@ class Network:
 
 
 @dataclass
-class InitialLaw:
-    """The law f_0 of the state at time 0, by species."""
+class InitialPrior:
+    """The distribution f_0 of the state at time 0, by species."""
 
-    laws: Ints
+    kinds: Ints
+    """Each species' `InitialKind`."""
     low: Floats
-    """The least count, or the mean of a Poisson law."""
+    """The least count, or the mean of a Poisson distribution."""
     high: Floats
     hidden: Ints
     """The species that have a random start and enter no observation."""
 
 
 @dataclass
-class Schedule:
-    """The moves of a sweep. See `Moves`."""
+class SweepPlan:
+    """The windows and directions of a sweep. See `Moves`."""
 
     windows: FloatMatrix
     window_count: Final[int]
@@ -55,8 +56,8 @@ class Schedule:
 
 
 @dataclass
-class Workspace:
-    """Nothing here lasts from one step of an iteration to the next."""
+class SweepWorkspace:
+    """Scratch arrays. Nothing here lasts from one step of an iteration to the next."""
 
     rewritten: Events
     """The path so far, in a pass of a sweep."""
@@ -75,13 +76,13 @@ class Workspace:
     new_totals: Floats
     mean_waits: Floats
     gamma_shapes: Floats
-    """With `gamma_rates`, each unknown's law given the path."""
+    """With `gamma_rates`, each unknown's full conditional distribution."""
     gamma_rates: Floats
     previous_values: Floats
 
 
-def new_workspace(room: int, species: int, reactions: int, unknowns: int) -> Workspace:
-    return Workspace(
+def new_workspace(room: int, species: int, reactions: int, unknowns: int) -> SweepWorkspace:
+    return SweepWorkspace(
         rewritten=no_events(room),
         old=no_events(room),
         new=no_events(room),
@@ -101,10 +102,12 @@ def new_workspace(room: int, species: int, reactions: int, unknowns: int) -> Wor
 
 
 @dataclass
-class Chain:
-    network: Network
-    initial: InitialLaw
-    data: Data
+class PathState:
+    """One chain, as the kernel sees it: the model, the data, the path and the unknowns."""
+
+    network: HazardModel
+    initial: InitialPrior
+    data: KernelData
     observations: Final[int]
     """How many of them the path reaches. That is all, once there is a first path."""
     priors: FloatMatrix
@@ -124,9 +127,9 @@ class Chain:
     entry: Floats
     """The path's state where the stretch of time that is being worked on starts."""
 
-    schedule: Schedule
+    schedule: SweepPlan
     tally: FloatMatrix
     """For each `Move`: those accepted, and those tried."""
-    work: Workspace
+    work: SweepWorkspace
     rng: Words
     events_scored: int = 0

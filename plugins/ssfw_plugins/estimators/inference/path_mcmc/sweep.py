@@ -19,7 +19,7 @@ from ssfw.kernel import (
 )
 from ssfw_plugins._lib.observations.kernel_steps import REACTIONS, VARIABLES, copy_state
 from ssfw_plugins.estimators.inference.path_mcmc.density import (
-    Interval,
+    TimeSpan,
     log_density,
     log_initial_density,
     replay,
@@ -27,17 +27,17 @@ from ssfw_plugins.estimators.inference.path_mcmc.density import (
 from ssfw_plugins.estimators.inference.path_mcmc.draws import accepts, random_sign
 from ssfw_plugins.estimators.inference.path_mcmc.events import Events, append, assign, first_after
 from ssfw_plugins.estimators.inference.path_mcmc.moves import Column, Move
-from ssfw_plugins.estimators.inference.path_mcmc.proposals import Piece, edit, renew
-from ssfw_plugins.estimators.inference.path_mcmc.state import Chain
+from ssfw_plugins.estimators.inference.path_mcmc.proposals import Piece, count_firings, edit, renew
+from ssfw_plugins.estimators.inference.path_mcmc.state import PathState
 
-_KEEP_TOTALS = 0.4  # the chance that a renewal with fixed ends leaves the totals as they are
-_ACCEPTANCE = 0.3  # what the scales adapt to
+_KEEP_TOTALS = 0.4  # how often a renewal with fixed ends only reorders, which is accepted more
+_ACCEPTANCE = 0.3  # the scales adapt to it; a random walk is best from 0.23 to 0.44
 
 
 class Window(NamedTuple):
     """A row of `Moves.windows`, and the most events that the path has room for there."""
 
-    interval: Interval
+    interval: TimeSpan
     middle: float
     mirror: float
     first_way: int
@@ -47,7 +47,8 @@ class Window(NamedTuple):
 
 
 @inlined
-def _window(table: FloatMatrix, row: int, interval: Interval, room: int) -> Window:
+def _window(table: FloatMatrix, row: int, interval: TimeSpan, room: int) -> Window:
+    """Read one row of the table of windows."""
     return Window(
         interval=interval,
         middle=table[row, Column.MIDDLE],
@@ -61,7 +62,7 @@ def _window(table: FloatMatrix, row: int, interval: Interval, room: int) -> Wind
 
 @called
 def _propose(
-    chain: Chain, window: Window, old: Events, new: Events, direction: Floats, multiple: float
+    chain: PathState, window: Window, old: Events, new: Events, direction: Floats, multiple: float
 ) -> float:
     """Write new events for the window, and return log q(old) / q(new) in (3.12).
 
@@ -79,10 +80,7 @@ def _propose(
         if end <= start:
             break
         last = first_after(old, first, end)
-        for j in range(REACTIONS):
-            work.old_totals[j] = 0.0
-        for k in range(first, last):
-            work.old_totals[old.reactions[k]] += 1.0
+        count_firings(old, first, last, work.old_totals)
 
         size = 0
         for j in range(REACTIONS):
@@ -110,7 +108,7 @@ def _propose(
 
 
 @called
-def _update(chain: Chain, window: Window) -> Events:
+def _update(chain: PathState, window: Window) -> Events:
     """Try the window's moves on the workspace's old events, and return the events that stay."""
     schedule, work, rng, interval = chain.schedule, chain.work, chain.rng, window.interval
     old, new, editing = work.old, work.new, window.move == Move.edit
@@ -149,11 +147,11 @@ def _update(chain: Chain, window: Window) -> Events:
 
 
 @called
-def sweep(chain: Chain) -> None:
-    """Windows come in passes through time.
+def sweep(chain: PathState) -> None:
+    """Update every window once. The windows come in passes through time.
 
-    Each pass writes the path anew, with the events of each window replaced by what its moves
-    leave, so that nothing is ever shifted.
+    Each pass writes the path anew, with the events of each window replaced by what its moves leave,
+    so that nothing is ever shifted.
     """
     path, rewritten, table = chain.path, chain.work.rewritten, chain.schedule.windows
     row, rows = 0, chain.schedule.window_count
@@ -161,7 +159,7 @@ def sweep(chain: Chain) -> None:
         copy_state(chain.origin, chain.entry)
         rewritten.count, read, replayed, reached = 0, 0, 0, 0.0
         while row < rows and table[row, Column.START] >= reached:
-            interval = Interval(
+            interval = TimeSpan(
                 start=table[row, Column.START],
                 end=table[row, Column.END],
                 first_seen=int64(table[row, Column.FIRST_SEEN]),

@@ -1,4 +1,8 @@
-"""Particle marginal Metropolis-Hastings: a random walk on an unbiased likelihood estimate."""
+"""Particle marginal Metropolis-Hastings (Andrieu, Doucet and Holenstein 2010).
+
+`chain` has the algorithm. `warm_up` tunes the filter in stages, and between them `adaptation` fits
+the proposals to all the chains. The filter is `_lib.particle_filter`.
+"""
 
 from __future__ import annotations
 
@@ -8,21 +12,15 @@ from functools import partial
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.mcmc.options import (
-    COMMON,
-    FILTER,
-    FILTERED_DATA,
-    declines_common,
-    declines_filter,
-)
+from ssfw_plugins._lib.mcmc import options as shared
 
-_MOST_SNAPSHOTS = 500
+_MOST_SNAPSHOTS = 500  # each has particles of its own, in every iteration
 
 
 def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row]:
     from ssfw_plugins._lib.mcmc.chains import sample
     from ssfw_plugins._lib.particle_filter.filter import filter_for
-    from ssfw_plugins._lib.particle_filter.tuning import LeapBias
+    from ssfw_plugins._lib.particle_filter.leap_bias import LeapBias
     from ssfw_plugins.estimators.inference.pmmh.chain import MarginalChain
     from ssfw_plugins.estimators.inference.pmmh.warm_up import warm_up
 
@@ -34,16 +32,13 @@ def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row]:
         options = dict(row.options)
         bias = LeapBias(**options.pop("leap_bias")) if "leap_bias" in options else None
         details, warnings = (bias.details(), bias.warnings()) if bias else ({}, [])
-        yield replace(
-            row,
-            options=options,
-            details={**row.details, **details},
-            warnings=(*row.warnings, *warnings),
-        )
+        warned = (*row.warnings, *warnings)
+        yield replace(row, options=options, details={**row.details, **details}, warnings=warned)
 
 
 def declines(question: sdk.Question, options: sdk.Options) -> str | None:
-    return declines_filter(question, options, _MOST_SNAPSHOTS) or declines_common(question, options)
+    reason = shared.declines_filter(question, options, _MOST_SNAPSHOTS)
+    return reason or shared.declines_common(question, options)
 
 
 @sdk.hookimpl
@@ -51,14 +46,13 @@ def ssfw_estimator() -> sdk.Estimator:
     return sdk.Estimator(
         name="pmmh",
         summary="Particle marginal Metropolis-Hastings, for any law, prior and noise",
-        citation=(
-            "Golightly and Wilkinson 2015, Bayesian inference for Markov jump "
-            "processes with informative observations"
-        ),
-        options=(*COMMON, *FILTER),
+        citation="Andrieu, Doucet and Holenstein 2010, Particle Markov chain Monte Carlo methods; "
+        "Golightly and Wilkinson 2015, Bayesian inference for Markov jump processes with "
+        "informative observations",
+        options=(*shared.COMMON, *shared.FILTER),
         tasks=("posterior",),
         models=("reactions", "queues", "recursion", "diffusion"),
-        handles=FILTERED_DATA,
+        handles=shared.FILTERED_DATA,
         priority=10,
         declines=declines,
         run=run,

@@ -1,6 +1,11 @@
-"""The warm-up of `pmmh`, in which the chains pool what they learn.
+"""The stages of the warm-up of `pmmh`, which all chains go through together.
 
-Its length is bounded by nominal work, and not by the clock, so that a seed fixes it.
+A search with inflated noise comes first. Each later stage tunes the filter at a central point, for
+a smaller variance of the log likelihood, and runs the chains. The last variance is near the best
+one, which is about 1 (Doucet, Pitt, Deligiannidis and Kohn 2015). Earlier stages are far from the
+mode, where such precision would be dear. A stage is repeated if its leaps prove to have a bias.
+
+The length is bounded by nominal work, and not by the clock, so that a seed fixes it.
 """
 
 from __future__ import annotations
@@ -9,103 +14,109 @@ import math
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.mcmc.chains import WARM_UP_SHARE
-from ssfw_plugins._lib.mcmc.starts import NEGLIGIBLE_LOG_RATIO
-from ssfw_plugins._lib.particle_filter.filter import Filter, Setting
-from ssfw_plugins._lib.particle_filter.tuning import OutOfTimeError, Tuned, Tuner
+from ssfw_plugins._lib.mcmc.chains import NOT_STARTED, WARM_UP_SHARE, updated
+from ssfw_plugins._lib.particle_filter.filter import Filter
+from ssfw_plugins._lib.particle_filter.tuning import FilterTuner, OutOfTimeError, Trial
+from ssfw_plugins.estimators.inference.pmmh import adaptation
 from ssfw_plugins.estimators.inference.pmmh.chain import MarginalChain
-from ssfw_plugins.estimators.inference.pmmh.proposals import distinct, fit_mixture
-
-_WORK = 0.4  # nominal seconds, for each second of the time limit
-_SEARCH = 0.3  # of the iterations
-# The variance of the log likelihood, the share of the iterations, and the fewest runs that the
-# work must allow. Early stages are far from the mode, where any precision would be dear.
-_STAGES = ((3.0, 0.15, 1500), (2.0, 0.15, 800), (1.0, 0.15, 200), (0.7, 0.25, 80))
-_CHECKED = 1  # the stage after which leaps are checked
-_AFFORDABLE = 3e-5  # the work of a particle that need not leap
-_NOISY = 6.0  # a variance at which chains stick
 
 
-def _stage(
-    method: str, setting: Setting, iterations: int, batch: sdk.Batch, chain: MarginalChain
-) -> MarginalChain:
-    getattr(chain, method)(batch, setting, iterations)
-    return chain
+class _Stage(NamedTuple):
+    variance: float
+    """The variance of the log likelihood for which the filter is tuned."""
+    fraction: float
+    """The stage's part of the warm-up's iterations."""
+    runs: int
+    """How many runs of the filter the whole warm-up's work must allow. It caps the particles."""
+
+
+_SEARCH_FRACTION = 0.3  # of the iterations; the stages have the rest
+_STAGES = (
+    _Stage(3.0, 0.15, 1500),
+    _Stage(2.0, 0.15, 800),
+    _Stage(1.0, 0.15, 200),
+    _Stage(0.7, 0.25, 80),
+)
+_LAST_EARLY_STAGE = 1  # the chains are then near the mode: leaps are checked, and later points kept
+_WORK_PER_SECOND = 0.4  # of the time limit, so about a quarter of it on two cores
+_EXACT_PARTICLE_WORK = 3e-5  # nominal seconds; a particle that costs less does not leap
+_STICKY_VARIANCE = 6.0  # noise alone then rejects over 90% of the proposals
 
 
 def warm_up(particle_filter: Filter, context: sdk.Context, chains: list[MarginalChain]) -> bool:
-    """Returns False if it was cut short."""
+    """Warm the chains up in place. Returns False if that was cut short."""
     stages = _WarmUp(particle_filter, context, chains)
     try:
         stages.run()
     except OutOfTimeError:
         if not stages.usable and not context.interrupted:
-            raise ssfw.RunError(
-                "no chain had started within the time limit; raise --max-seconds"
-            ) from None
+            raise ssfw.RunError(NOT_STARTED) from None
         return False
     return True
 
 
 class _WarmUp:
-    def __init__(
-        self, particle_filter: Filter, context: sdk.Context, chains: list[MarginalChain]
-    ) -> None:
-        self._filter, self._context, self._chains = particle_filter, context, chains
+    """The warm-up's budget and progress. It is `usable` once a stage has run on the true noise."""
+
+    def __init__(self, tuned: Filter, context: sdk.Context, chains: list[MarginalChain]) -> None:
+        self._question, self._context, self._chains = tuned.question, context, chains
         self._iterations, self.usable = context.options["warm_up"], False
-        self._reserve = (1 - WARM_UP_SHARE) * context.seconds_left
+        self._reserved_seconds = (1 - WARM_UP_SHARE) * context.seconds_left
         seconds = context.budget.max_seconds or 60
-        self._work = _WORK * seconds * max(self._iterations / 1000, 1)
+        self._work = _WORK_PER_SECOND * seconds * max(self._iterations / 1000, 1)
         self._unlimited = context.seconds_left == math.inf
-        self._tuner = Tuner(particle_filter, context.options, context.seed, self._each)
+        self._tuner = FilterTuner(tuned, context.options, context.seed, self._each)
         self._centre = chains[0].unknowns(chains[0].point)
-        self._kept: list[sdk.Array] = []
+        self._traces: list[sdk.Array] = []
 
     def run(self) -> None:
-        self._advance("search", self._tuner.probe(self._centre, _AFFORDABLE), _SEARCH)
-        self._pool(keep=False, last=False)
+        pilot = self._tuner.pilot(self._centre, _EXACT_PARTICLE_WORK)
+        self._advance(MarginalChain.search, pilot, _SEARCH_FRACTION)
+        self._adapt(keep=False, last=False)
 
-        stage, checked, notes = 0, _CHECKED, dict[str, Any]()
+        stage, bias = 0, None
         while stage < len(_STAGES):
-            tuned = self._explore(*_STAGES[stage])
-            self._pool(keep=stage > 1, last=stage == len(_STAGES) - 1)
+            late = stage > _LAST_EARLY_STAGE
+            tuned = self._explore(_STAGES[stage], late=late)
+            self._adapt(keep=late, last=stage == len(_STAGES) - 1)
             leap = tuned.setting.leap
-            if stage >= checked and leap and notes.get("tolerance") != leap:
+            if stage >= _LAST_EARLY_STAGE and leap and not (bias and bias.tolerance == leap):
                 bias = self._tuner.leap_bias(self._centre, tuned, self._work / 8)
-                notes = asdict(bias)
                 if bias.matters and self._tuner.shorten_leaps():
-                    self._kept, stage = [], checked - 1
-            for chain in self._chains:
-                chain.record.options |= (
-                    {"leap_bias": notes} if notes.get("tolerance") == leap else {}
-                )
+                    self._traces, stage = [], _LAST_EARLY_STAGE - 1
+            if bias and bias.tolerance == leap:
+                for chain in self._chains:
+                    chain.record.options["leap_bias"] = asdict(bias)
             stage += 1
-        if tuned.variance > _NOISY:
-            self._chains[0].record.warnings[
+        if tuned.variance > _STICKY_VARIANCE:
+            cause = (
                 f"the filter's log-likelihood has a variance of {tuned.variance:.2g} with "
-                f"{tuned.setting.particles:,} particles, so chains may stick; look for data that "
-                "the model or --noise cannot explain, or give more particles"
-            ] = None
+                f"{tuned.setting.particles:,} particles, so chains may stick"
+            )
+            advice = (
+                "look for data that the model or --noise cannot explain, or give more particles"
+            )
+            self._chains[0].record.warnings[sdk.warning("stuck", cause, advice)] = None
 
-    def _explore(self, variance: float, share: float, runs: int) -> Tuned:
-        probe = self._tuner.probe(self._centre, _AFFORDABLE)
-        late = self._unlimited and runs < _STAGES[_CHECKED][2]
-        for most_work in (math.inf if late else self._work / runs, math.inf):
-            tuned = self._tuner.tune(self._centre, probe, variance, most_work)
+    def _explore(self, stage: _Stage, *, late: bool) -> Trial:
+        """Tune the filter and run one stage. If no chain starts, try with no cap on the work."""
+        pilot = self._tuner.pilot(self._centre, _EXACT_PARTICLE_WORK)
+        cap = math.inf if late and self._unlimited else self._work / stage.runs
+        for most_work in (cap, math.inf):
+            tuned = self._tuner.tune(self._centre, pilot, stage.variance, most_work)
             # Where every run vanished, a few more will do to see whether any chain can start.
-            self._advance("explore", tuned, 0 if math.isnan(tuned.variance) else share)
+            fraction = 0 if math.isnan(tuned.variance) else stage.fraction
+            self._advance(MarginalChain.explore, tuned, fraction)
             if any(chain.current.log_likelihood > -math.inf for chain in self._chains):
                 break
         else:
             raise ssfw.RunError(
                 f"the weights of all {tuned.setting.particles:,} particles vanished at "
-                f"{self._filter.question.observation(self._chains[0].current.vanished_at)}. Allow "
+                f"{self._question.observation(self._chains[0].current.vanished_at)}. Allow "
                 "for error with --noise, start nearer with --set, or try more particles"
             )
         self.usable = True
@@ -113,51 +124,34 @@ class _WarmUp:
             chain.record.options = tuned.setting.as_options()
         return tuned
 
-    def _share(self) -> float:
+    def _time_share(self) -> float:
+        """The fraction of the time left that the warm-up may still take."""
         left = self._context.seconds_left
-        return 1.0 if self._unlimited else max(left - self._reserve, 0) / max(left, 1e-9)
+        return 1.0 if self._unlimited else max(left - self._reserved_seconds, 0) / max(left, 1e-9)
 
     def _each(self, work: Callable[[sdk.Batch], Any], count: int) -> list[Any]:
-        return self._context.each(work, count, self._share())
+        return self._context.each(work, count, self._time_share())
 
-    def _advance(self, method: str, tuned: Tuned, share: float) -> None:
-        chains, count = self._chains, share * self._iterations
+    def _advance(self, method: Callable[..., None], tuned: Trial, fraction: float) -> None:
+        """Run a `method` of every chain, for this `fraction` of the iterations or of the work."""
+        chains, count = self._chains, fraction * self._iterations
         if not self._unlimited:
-            count = min(count, share * self._work / len(chains) / max(tuned.work, 1e-9))
-        stage = partial(_stage, method, tuned.setting, max(int(count), 10))
-        done = self._context.map(stage, chains, self._share())
-        chains[: len(done)] = done
-        if len(done) < len(chains):
+            count = min(count, fraction * self._work / len(chains) / max(tuned.work, 1e-9))
+        stage = partial(method, setting=tuned.setting, iterations=max(int(count), 10))
+        if not updated(self._context, chains, stage, self._time_share()):
             raise OutOfTimeError
 
-    def _pool(self, *, keep: bool, last: bool) -> None:
-        """Move the lost to the best, and shape the proposals like the points of the others."""
-        chains = self._chains
-        alive = [chain for chain in chains if chain.current.log_likelihood > -math.inf] or chains
-        best = max(alive, key=lambda chain: chain.height)
-        found = [chain for chain in alive if chain.height >= best.height - NEGLIGIBLE_LOG_RATIO]
-        for chain in chains:
-            if chain not in found:
-                chain.join(best)
-        paths = [chain.visited[0 if keep else len(chain.visited) // 3 :] for chain in found]
-        self._kept = self._kept * keep + paths
-        points, size = np.concatenate(self._kept), best.point.size
-
-        earlier = np.mean([chain.step @ chain.step.T for chain in found], axis=0)
-        errors = np.concatenate([path - path.mean(axis=0) for path in self._kept])
-        within = errors.T @ errors / len(errors) * 2.4**2 / size
-        trust = (count := distinct(points) - len(found)) / (count + 3 * size) if len(points) else 0
-        step = np.linalg.cholesky(max(trust, 0) * within + (1 - max(trust, 0)) * earlier)
-        mixture = fit_mixture(points, step @ step.T * size / 2.4**2)
-        lengths, tries = np.sum([chain.travel for chain in found], axis=0).T
-        walked, drawn = lengths / np.maximum(tries, 1)
-        for chain in chains:
-            chain.mixture, chain.share = mixture, 0.5 if self.usable else 0.2
+    def _adapt(self, *, keep: bool, last: bool) -> None:
+        """Fit the proposals to the latest stage, and with `keep` to the earlier points too."""
+        best, stayed = adaptation.regroup(self._chains)
+        if keep:
+            self._traces += [chain.visited for chain in stayed]
+        else:  # a third is dropped as burn-in
+            self._traces = [chain.visited[len(chain.visited) // 3 :] for chain in stayed]
+        step = adaptation.fit_proposals(self._chains, stayed, self._traces)
+        for chain in self._chains:
             if last:  # the step keeps the length that it has adapted to
-                chain.share = 0.85 if drawn > walked else 0.25
-            else:
-                chain.step = step
-
-        own = best.visited[len(best.visited) // 2 :]
-        distances = np.square(np.linalg.solve(step, (own - own.mean(axis=0)).T)).sum(axis=0)
-        self._centre = best.unknowns(own[distances.argmin()])
+                chain.mixture_weight = adaptation.final_mixture_weight(stayed)
+            else:  # after the search, the mixture has seen only inflated noise
+                chain.step, chain.mixture_weight = step, 0.5 if self.usable else 0.2
+        self._centre = adaptation.central_point(best, step)

@@ -13,10 +13,10 @@ from ssfw import sdk
 from ssfw_plugins._lib.observations.consistency import jump_matrix, linear_form
 from ssfw_plugins.estimators.inference.path_mcmc.ensemble.state import (
     MEMBERS,
+    CandidateStates,
     Cuts,
     Ensemble,
     Guess,
-    Lanes,
     Lines,
     Pools,
 )
@@ -28,14 +28,17 @@ from ssfw_plugins.estimators.inference.path_mcmc.lattice import (
 )
 from ssfw_plugins.estimators.inference.path_mcmc.state import KNOWN
 
-_SEGMENT_EVENTS = 32
-_LANES = (16, 32, 48, 64)
-_MOST_NUMBERS = 2**25  # that describe the variants
+_SEGMENT_EVENTS = 32  # shorter segments give more paths to choose from, and longer passes
+_LANES = (16, 32, 48, 64)  # whole vectors; the least that is well above the highest count is taken
+_MOST_NUMBERS = 2**25  # that describe the variants: 256 MB for a chain
 
 
 @dataclass(frozen=True)
-class Tuning:
-    """What a chain fits in its warm-up. With no edges, the move is left out."""
+class EnsembleTuning:
+    """What a chain fits in its warm-up. Checkpoints hold these fields by name.
+
+    `edges` are the times of the cuts. With none, the move is left out.
+    """
 
     edges: sdk.Array = field(default_factory=lambda: np.zeros(0))
     lanes: int = 0
@@ -44,13 +47,15 @@ class Tuning:
 
 
 class EnsemblePlan:
+    """The lines of one model, and the source and arrays that the move needs for them."""
+
     def __init__(self, question: sdk.Inference, unknown_of: Any, *, wanted: bool) -> None:
-        """`unknown_of` is as in `Network`."""
+        """`unknown_of` is as in `HazardModel`."""
         model = question.model
         assert isinstance(model, ssfw.ReactionModel)
         self._question, self._model, self._unknown_of = question, model, unknown_of
         jumps = jump_matrix(model)
-        lines = _lines(jumps, _sight(question)) if wanted else {}
+        lines = _lines(jumps, _observation_matrix(question)) if wanted else {}
         self._axes = [_axis(line) for line in lines]
         self._species = sorted({int(i) for line in lines for i in np.flatnonzero(line)})
 
@@ -72,6 +77,7 @@ class EnsemblePlan:
         )
 
     def constants(self) -> dict[str, int]:
+        """The move's constants, for `build_kernel`."""
         return {
             "ENSEMBLE": bool(self._axes),
             "SENSITIVE": len(self._sensitive),
@@ -85,25 +91,22 @@ class EnsemblePlan:
             sdk.state_function(f"factor{j}", model, model.channels[j].propensity)
             for j in self._sensitive
         ]
-        state = [
-            f"x{i} + steps[lane] * line{i}" if i in self._species else f"x{i}" for i in species
-        ]
+        moved = {i: f"x{i} + steps[lane] * line{i}" for i in self._species}
+        state = [moved.get(i, f"x{i}") for i in species]
+        rows = enumerate(self._sensitive)
         body = [
             *(f"x{i}, line{i} = x[{i}], line[{i}]" for i in species),
             "for lane in range(lanes):",
             f"    state = ({', '.join(state)},)",
-            *(
-                f"    out[{row}, lane] = factor{j}(state, p, 0.0)"
-                for row, j in enumerate(self._sensitive)
-            ),
+            *(f"    out[{row}, lane] = factor{j}(state, p, 0.0)" for row, j in rows),
         ]
         head = "@inlined\ndef lane_factors(x, p, line, steps, lanes, out):"
         return "".join(factors) + "\n    ".join([head, *body]) + "\n"
 
-    def tuned(self, times: sdk.Array, reactions: Any, highest: sdk.Array) -> Tuning:
-        """For a path's events, and the highest count of each species so far."""
+    def tuned(self, times: sdk.Array, reactions: Any, highest: sdk.Array) -> EnsembleTuning:
+        """Choose the segments and lanes, from a path and each species' highest count so far."""
         if not self._axes:
-            return Tuning()
+            return EnsembleTuning()
         observed = np.unique([0, *self._question.times])
         pieces = np.ceil(np.diff(times.searchsorted(observed)) / _SEGMENT_EVENTS).clip(1)
         places = np.append(0, pieces.cumsum())
@@ -112,22 +115,22 @@ class EnsemblePlan:
         unknowns = len(self._question.unknowns)
         per_variant = 4 + 2 * unknowns + (1 + len(self._varying)) * lanes
         if len(edges) * MEMBERS * per_variant > _MOST_NUMBERS:
-            return Tuning()
+            return EnsembleTuning()
 
         # The guess may be off by about as much as one segment's events could tell.
         ties = np.full(unknowns, 4.0)
         for j in np.flatnonzero(self._unknown_of != KNOWN):
             ties[self._unknown_of[j]] += np.count_nonzero(reactions == j) / len(edges)
-        return Tuning(edges, lanes, ties)
+        return EnsembleTuning(edges, lanes, ties)
 
-    def new_state(self, tuning: Tuning, capacity: int) -> Ensemble:
-        """For a path of up to `capacity` events."""
+    def new_state(self, tuning: EnsembleTuning, capacity: int) -> Ensemble:
+        """Allocate the move's arrays, for a path of up to `capacity` events."""
         segments, lanes = max(len(tuning.edges) - 1, 0), int(tuning.lanes)
         variants, unknowns = MEMBERS * segments, len(self._question.unknowns)
         return Ensemble(
             segments=segments,
             lines=self._lines,
-            lanes=Lanes(
+            lanes=CandidateStates(
                 count=lanes,
                 steps=np.arange(lanes, dtype=float),
                 base=np.empty(len(self._model.variables)),
@@ -152,7 +155,7 @@ class EnsemblePlan:
                 lane_exposures=np.empty((variants, len(self._varying), lanes)),
                 shares=np.empty((variants, lanes)),
                 flows=np.empty((variants, lanes)),
-                chances=np.empty(MEMBERS),
+                backward_weights=np.empty(MEMBERS),
                 totals=np.empty(len(self._unknown_of)),
             ),
             cuts=Cuts(
@@ -164,18 +167,18 @@ class EnsemblePlan:
         )
 
 
-def _sight(question: sdk.Inference) -> sdk.Array:
-    """Rows to which a change of state is orthogonal if no observation can tell of it."""
+def _observation_matrix(question: sdk.Inference) -> sdk.Array:
+    """The observation matrix: no observation can tell of a change of state in its null space."""
     if form := linear_form(question):
         return form[0]
     symbols = question.model.symbols(question.model.variables)
     return np.diag([float(any(v.has(s) for v in question.observables.values())) for s in symbols])
 
 
-def _lines(jumps: Any, sight: sdk.Array) -> dict[tuple[int, ...], list[Any]]:
+def _lines(jumps: Any, observed: sdk.Array) -> dict[tuple[int, ...], list[Any]]:
     """For each line, the ways: changes of the reactions' totals that move the state along it."""
     lines: dict[tuple[int, ...], list[Any]] = {}
-    for way in short_vectors(integer_kernel(sight @ jumps)):
+    for way in short_vectors(integer_kernel(observed @ jumps)):
         if (change := jumps @ way).any():
             line = change // np.gcd.reduce(change)
             lines.setdefault(tuple(line * np.sign(line[_axis(line)])), []).append(way)

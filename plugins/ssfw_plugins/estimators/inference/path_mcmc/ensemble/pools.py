@@ -2,19 +2,19 @@
 
 from ssfw.kernel import below, called, floor, int64, select, uniform
 from ssfw_plugins._lib.observations.kernel_steps import REACTIONS, copy_state
-from ssfw_plugins.estimators.inference.path_mcmc.density import Interval, log_density, replay
+from ssfw_plugins.estimators.inference.path_mcmc.density import TimeSpan, log_density, replay
 from ssfw_plugins.estimators.inference.path_mcmc.draws import accepts, pick, random_sign
-from ssfw_plugins.estimators.inference.path_mcmc.ensemble.shares import describe
+from ssfw_plugins.estimators.inference.path_mcmc.ensemble.shares import sufficient_statistics
 from ssfw_plugins.estimators.inference.path_mcmc.ensemble.state import MEMBERS, Ensemble, along
 from ssfw_plugins.estimators.inference.path_mcmc.events import append, assign, first_after
-from ssfw_plugins.estimators.inference.path_mcmc.proposals import Piece, edit
-from ssfw_plugins.estimators.inference.path_mcmc.state import Chain
+from ssfw_plugins.estimators.inference.path_mcmc.proposals import Piece, count_firings, edit
+from ssfw_plugins.estimators.inference.path_mcmc.state import PathState
 
-_STEPS = 8  # from one member to the next
+_STEPS = 8  # from one member of a pool to the next; more make them differ more, at more cost
 
 
 @called
-def _wander(chain: Chain, ensemble: Ensemble, segment: Interval) -> bool:
+def _metropolis_edits(chain: PathState, ensemble: Ensemble, segment: TimeSpan) -> bool:
     """Edit the workspace's old events by Metropolis steps, from `chain.entry` to any lane.
 
     Returns whether any step was accepted.
@@ -22,10 +22,7 @@ def _wander(chain: Chain, ensemble: Ensemble, segment: Interval) -> bool:
     work, rng, lines, totals = chain.work, chain.rng, ensemble.lines, ensemble.pools.totals
     old, new = work.old, work.new
     first_way, last_way = lines.first_ways[ensemble.line], lines.first_ways[ensemble.line + 1]
-    for j in range(REACTIONS):
-        totals[j] = 0.0
-    for k in range(old.count):
-        totals[old.reactions[k]] += 1.0
+    count_firings(old, 0, old.count, totals)
 
     chain.events_scored += old.count * _STEPS
     current, moved = log_density(chain, old, chain.entry, segment), False
@@ -52,7 +49,7 @@ def _wander(chain: Chain, ensemble: Ensemble, segment: Interval) -> bool:
 
 
 @called
-def fill_pools(chain: Chain, ensemble: Ensemble) -> bool:
+def fill_pools(chain: PathState, ensemble: Ensemble) -> bool:
     """Run a reversible chain on each segment, both ways from the path's own events.
 
     These thus have a random place among the members. Returns whether there was room.
@@ -78,9 +75,7 @@ def fill_pools(chain: Chain, ensemble: Ensemble) -> bool:
         if cut == ensemble.segments:
             break
 
-        segment = Interval(
-            start=cuts.times[cut], end=cuts.times[cut + 1], first_seen=0, last_seen=0
-        )
+        segment = TimeSpan(cuts.times[cut], cuts.times[cut + 1], 0, 0)  # with no observations
         first, read = read, first_after(path, read, segment.end)
         assign(old, path, first, read)
         own_variant = latest = variants
@@ -88,12 +83,11 @@ def fill_pools(chain: Chain, ensemble: Ensemble) -> bool:
         for member in range(MEMBERS):
             if member:
                 latest = select(member == turn, own_variant, latest)
-                assign(
-                    old, pools.events, pools.first_events[latest], pools.first_events[latest + 1]
-                )
+                bounds = pools.first_events
+                assign(old, pools.events, bounds[latest], bounds[latest + 1])
                 lane = pick(pools.shares[latest], lanes.count, 1.0, rng)
                 along(ensemble, lanes.base, 1.0 * lane, chain.entry)
-                if not _wander(chain, ensemble, segment):
+                if not _metropolis_edits(chain, ensemble, segment):
                     pools.copies[latest] += 1.0
                     continue
 
@@ -102,7 +96,7 @@ def fill_pools(chain: Chain, ensemble: Ensemble) -> bool:
             append(pools.events, old, 0, old.count)
             latest, variants = variants, variants + 1
             pools.first_events[variants], pools.copies[latest] = pools.events.count, 1.0
-            describe(chain, ensemble, old, segment, latest)
+            sufficient_statistics(chain, ensemble, old, segment, latest)
 
         along(ensemble, lanes.base, own_lane, chain.entry)
         replay(chain.network, chain.entry, path, first, read)

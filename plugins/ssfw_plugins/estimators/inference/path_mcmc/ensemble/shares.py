@@ -2,10 +2,10 @@
 
 from ssfw.kernel import FloatMatrix, Floats, called, exp, generated, inf, inlined, log, select
 from ssfw_plugins._lib.observations.kernel_steps import REACTIONS, add_jump, copy_state
-from ssfw_plugins.estimators.inference.path_mcmc.density import Interval, factors
+from ssfw_plugins.estimators.inference.path_mcmc.density import TimeSpan, factors
 from ssfw_plugins.estimators.inference.path_mcmc.ensemble.state import SENSITIVE, VARYING, Ensemble
 from ssfw_plugins.estimators.inference.path_mcmc.events import Events
-from ssfw_plugins.estimators.inference.path_mcmc.state import KNOWN, UNKNOWNS, Chain
+from ssfw_plugins.estimators.inference.path_mcmc.state import KNOWN, UNKNOWNS, PathState
 
 _EVENTS_PER_LOG = 16
 _NONE = -1  # in place of the reaction that fires
@@ -34,7 +34,7 @@ def _wait_and_fire(ensemble: Ensemble, variant: int, wait: float, fired: int) ->
 
 
 @inlined
-def _share_out(ensemble: Ensemble, variant: int) -> None:
+def _normalise(ensemble: Ensemble, variant: int) -> None:
     """Finish the log densities at the guessed rates, and scale the densities to a sum of 1."""
     count, logs = ensemble.lanes.count, ensemble.lanes.logs
     shares, exposures = ensemble.pools.shares[variant], ensemble.pools.lane_exposures[variant]
@@ -59,8 +59,8 @@ def _share_out(ensemble: Ensemble, variant: int) -> None:
 
 
 @called
-def describe(
-    chain: Chain, ensemble: Ensemble, events: Events, segment: Interval, variant: int
+def sufficient_statistics(
+    chain: PathState, ensemble: Ensemble, events: Events, segment: TimeSpan, variant: int
 ) -> None:
     """Work out the firings, exposures, shares and end of the variant that has these events."""
     network, x, h = chain.network, chain.work.x, chain.work.rates
@@ -97,4 +97,4 @@ def describe(
         now = later
 
     pools.end_counts[variant] = x[lines.axes[ensemble.line]]
-    _share_out(ensemble, variant)
+    _normalise(ensemble, variant)

@@ -9,11 +9,13 @@ from ssfw_plugins.estimators.inference.path_mcmc.events import Events
 
 SENSITIVE: int = per_model()
 VARYING: int = per_model()
-MEMBERS = 3  # of a pool
+MEMBERS = 3  # of a pool; more give more paths to choose from, at a cost in proportion
 
 
 @dataclass
 class Lines:
+    """The directions in which the state can change and no observation would tell."""
+
     count: Final[int]
     directions: FloatMatrix
     """As [line, species]."""
@@ -30,11 +32,13 @@ class Lines:
     varying_of: Ints
     """For each sensitive reaction, its unknown's place in `varying`, or KNOWN."""
     steady_unknown_of: Ints
-    """As `Network.unknown_of`, but KNOWN for the sensitive reactions too."""
+    """As `HazardModel.unknown_of`, but KNOWN for the sensitive reactions too."""
 
 
 @dataclass
-class Lanes:
+class CandidateStates:
+    """The candidate states at a cut: `count` consecutive steps along the chosen line."""
+
     count: Final[int]
     steps: Floats
     """0, 1, 2 and so on, as a loop that converts whole numbers may not vectorise."""
@@ -75,14 +79,14 @@ class Pools:
     firings: FloatMatrix
     """As [variant, unknown]."""
     exposures: FloatMatrix
-    """Of the reactions that are not sensitive, as [variant, unknown]."""
+    """The exposures of the reactions that are not sensitive, as [variant, unknown]."""
     lane_exposures: FloatCube
-    """Of the sensitive reactions, as [variant, varying unknown, lane]."""
+    """The exposures of the sensitive reactions, as [variant, varying unknown, lane]."""
     shares: FloatMatrix
-    """As [variant, lane]."""
+    """A variant's density from each lane, over the sum of those, as [variant, lane]."""
     flows: FloatMatrix
     """The weight of all paths that take a variant from a lane, as [variant, lane]."""
-    chances: Floats
+    backward_weights: Floats
     """The weights of one pool's variants, in the backward pass."""
     totals: Floats
     """The firings of each reaction in the variant that is being made."""
@@ -90,7 +94,7 @@ class Pools:
 
 @dataclass
 class Cuts:
-    """Segment i goes from cut i to cut i + 1."""
+    """The times between segments. Segment i goes from cut i to cut i + 1."""
 
     times: Floats
     first_variants: Ints
@@ -98,14 +102,16 @@ class Cuts:
     chosen: Ints
     """The variant of each segment."""
     weights: FloatMatrix
-    """The filter's law of the lane, as [cut, lane]."""
+    """The filtering distribution of the lane, as [cut, lane]."""
 
 
 @dataclass
 class Ensemble:
+    """The embedded hidden Markov model of one ensemble move."""
+
     segments: Final[int]
     lines: Lines
-    lanes: Lanes
+    lanes: CandidateStates
     guess: Guess
     pools: Pools
     cuts: Cuts
