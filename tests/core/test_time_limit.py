@@ -115,16 +115,16 @@ def test_a_table_that_runs_out_of_time_gives_way_to_a_simpler_function(skip_ahea
 
 def test_the_trial_of_a_likelihood_heeds_the_limit(skip_ahead, monkeypatch):
     """Before the run, the solver tries whether it is quick enough to be the default."""
-    from ssfw_plugins._lib.master_equation.likelihood.series import Series
+    from ssfw_plugins._lib.master_equation.time_series import SeriesLikelihood
 
-    layouts, region = [], Series._region
+    layouts, region = [], SeriesLikelihood._region
 
     def slowly(*given):
         layouts.append(skip_ahead(100))
         time_limit.current_stop().wait(0.2)  # for the watching thread to see the clock
         return region(*given)
 
-    monkeypatch.setattr(Series, "_region", slowly)
+    monkeypatch.setattr(SeriesLikelihood, "_region", slowly)
     data = [{"time": [1, 2], "X": [n, n + 1]} for n in range(40)]
     keywords = {"noise": "normal(20)", "samples": 2, "seed": 1, "max_seconds": 1000}
     (row,) = ssfw.likelihood("birth-death", data=data, **keywords)

@@ -1,4 +1,4 @@
-"""Choosing a method and running it ask the same of a question, one after the other."""
+"""Cache work on a question, since choosing a method and running it both ask for the same."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ Answer = TypeVar("Answer")
 
 
 def for_latest(work: Callable[[Asked], Answer]) -> Callable[[Asked], Answer]:
-    """`work`, which keeps its answer for the question that it saw last."""
+    """Wrap `work` so that it keeps its answer for the question that it saw last, by identity."""
     kept: list[tuple[Asked, Answer]] = []
 
     def remembering(question: Asked) -> Answer:

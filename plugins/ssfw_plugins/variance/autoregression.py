@@ -1,4 +1,8 @@
-"""The spectrum at 0 of a fitted autoregression, checked against long batches."""
+"""The spectrum at 0 of a fitted autoregression, checked against long batches.
+
+For x_t = a_1 x_(t-1) + ... + a_p x_(t-p) + e_t, it is Var(e) / (1 - a_1 - ... - a_p)^2 (Berk 1974).
+`_lib.variance.autoregression` says how the order p is chosen.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The batch size times the variance of the means of batches."""
+"""Batch means: b times the sample variance of the means of disjoint batches of b draws.
+
+See Blomerus (2021), section 3.3. By default b grows as the cube root of the length.
+"""
 
 from __future__ import annotations
 

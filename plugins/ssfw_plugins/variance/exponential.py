@@ -1,4 +1,8 @@
-"""Var g (1 + rho) / (1 - rho), with rho the correlation of neighbouring draws."""
+"""The variance c_0 + 2 c_1 / (1 - rho), for autocovariances c_k that fall by rho at each lag.
+
+For point values rho is c_1 / c_0, which gives c_0 (1 + rho) / (1 - rho) (Blomerus 2021, equation
+3.17). For averages over intervals it is c_2 / c_1.
+"""
 
 from __future__ import annotations
 

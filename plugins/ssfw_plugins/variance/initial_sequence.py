@@ -1,4 +1,9 @@
-"""Geyer's initial monotone sequence, after taking out any negative correlation at lag 1."""
+"""Geyer's (1992) initial monotone sequence estimator, for a reversible chain.
+
+With the autocovariances c_k, it is 2 (G_0 + G_1 + ...) - c_0, where G_m = c_2m + c_(2m+1) is summed
+while it is positive, and made non-increasing. A negative correlation rho at lag 1 is first filtered
+out, by x_t - rho x_(t-1), and the result is divided by (1 - rho)^2.
+"""
 
 from __future__ import annotations
 

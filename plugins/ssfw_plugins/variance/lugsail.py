@@ -1,4 +1,8 @@
-"""Twice the overlapping batch means at size b, less those at b / 3."""
+"""The lugsail estimate 2 v(b) - v(b / 3), with v(b) from overlapping batches of b draws.
+
+It is that of Vats and Flegal (2022) with r = 3 and c = 1/2, which reverses the sign of the leading
+bias.
+"""
 
 from __future__ import annotations
 

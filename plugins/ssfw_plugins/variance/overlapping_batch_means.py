@@ -1,4 +1,8 @@
-"""Batch means with a batch at every start, for two thirds of their variance."""
+"""Batch means with a batch at every start, for two thirds of their variance.
+
+With n centred draws and batches of b, it is b n / (n - b) times the mean square of the batches'
+means (Meketon and Schmeiser 1984; Blomerus 2021, section 3.3.1).
+"""
 
 from __future__ import annotations
 

@@ -157,7 +157,7 @@ def test_a_posterior_that_runs_into_stiffness_is_flagged():
     data = {"time": [5.0] * 4, "X": [7, 9, 8, 6]}
     prior = {"speed": "log-uniform(0.5, 1e12)"}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ssfw_plugins.estimators.inference.exact_mcmc.stages.MOST_WORK", 2e-4)
+        patch.setattr("ssfw_plugins.estimators.inference.exact_mcmc.tempering.MOST_WORK", 2e-4)
         (row,) = posterior(model, data, prior, snapshots=True, samples=400)
     assert "too stiff" in " ".join(row.warnings)
 

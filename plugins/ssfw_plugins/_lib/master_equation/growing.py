@@ -12,22 +12,29 @@ from ssfw_plugins._lib import costs
 from ssfw_plugins._lib.master_equation.space import Indices, Network, Space, TooLarge
 
 Outcome = TypeVar("Outcome")
+# of a `Space`; past this, the fill of its LU factors makes sampling the quicker way
 MAX_WIDTH = 800
-_USABLE_LEAK = 1e-5
+_USABLE_LEAK = 1e-5  # at a limit, a solution that leaks no more than this is better than a refusal
 
 
 class Deadline:
-    """Ends a solver after `seconds`. `charge` is told of its work, in nominal seconds."""
+    """A solver's time limit, and its account of work in nominal seconds.
+
+    Unlike `sdk.check_time`, it also acts outside a batch or a preparation, and it raises
+    `TooLarge`, so that `grow` can fall back on the last box.
+    """
 
     def __init__(self, seconds: float, charge: Callable[[float], None] = lambda _: None) -> None:
         self._charge = charge
         self._end = sdk.clock() + seconds
 
     def charge(self, work: float) -> None:
+        """Report work that is about to be done, and check the time."""
         self._charge(work)
         self.check()
 
     def check(self) -> None:
+        """Raise `TooLarge` if the time is up."""
         if sdk.clock() > self._end:
             raise TooLarge("it did not end within the time limit; see --max-seconds")
 
@@ -42,12 +49,13 @@ def grow(
     max_width: int = MAX_WIDTH,
     box: Indices | None = None,
 ) -> Outcome:
-    """`solve` returns its outcome, and how much leaks through each face.
+    """Solve on ever larger boxes, until the total leak is within `tolerance`.
 
-    At a limit, the last outcome is returned if its leak is small; it reports its own error.
+    `solve` returns its outcome, and the leak through each face. At a limit of size or time, the
+    last outcome is returned if its leak is small, so an outcome must report its own error.
     """
     box = network.first_box() if box is None else box
-    usable: list[Outcome] = []
+    usable: Outcome | None = None
     while True:
         try:
             deadline.check()
@@ -59,14 +67,15 @@ def grow(
                 )
             deadline.charge(space.size * (costs.STATE + costs.STATE_BANDWIDTH * space.width))
         except TooLarge:
-            if usable:
-                return usable[0]
-            raise
+            if usable is None:
+                raise
+            return usable
         outcome, leaks = solve(space)
         leaks = np.nan_to_num(leaks, nan=1.0).reshape(box.shape)
         if leaks.sum() <= tolerance:
             return outcome
-        usable = [outcome] * bool(leaks.sum() <= _USABLE_LEAK)
-        share = np.where(leaks > 0.1, 1.0, np.where(leaks > 1e-5, 0.5, 0.25))
-        steps = np.ceil(share * (box[1] - box[0])) * (leaks > tolerance / leaks.size)
+        usable = outcome if leaks.sum() <= _USABLE_LEAK else None
+        # The more a face leaks, the further it moves, as a fraction of the box's side.
+        fraction = np.where(leaks > 0.1, 1.0, np.where(leaks > 1e-5, 0.5, 0.25))
+        steps = np.ceil(fraction * (box[1] - box[0])) * (leaks > tolerance / leaks.size)
         box = np.maximum(box + (steps * [[-1], [1]]).astype(np.int64), 0)

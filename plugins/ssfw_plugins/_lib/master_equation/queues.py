@@ -12,7 +12,7 @@ Asked = TypeVar("Asked", bound=sdk.Question)
 
 
 def why_no_network(model: ssfw.Model) -> str | None:
-    """What keeps a network of queues from the solvers."""
+    """Why a model of queues is no reaction network; None if it is one, or has no queues."""
     if not isinstance(model, ssfw.QueueModel):
         return None
     for name, station in model.stations.items():

@@ -3,10 +3,11 @@
 It sees only which reactants a reaction needs, so that one compiled kernel serves every model.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Final
 
+from ssfw import sdk
 from ssfw.kernel import IntMatrix, Ints, inlined, int64, keyed_word, select, uint64
 
 EMPTY = -1
@@ -15,17 +16,22 @@ IMPOSSIBLE = -1
 """The target of a reaction that lacks its reactants."""
 OUTSIDE = -2
 """A reaction that leaves the box has the target `OUTSIDE - face`, with faces as in `Space`."""
-_SLICE = 2**23  # counts moved in one call, which then takes some hundredths of a second
+_WORK_PER_CALL = 2**23  # counts moved between checks of the time limit: hundredths of a second
+
+cached_kernel = cache(sdk.build_kernel)
+"""`sdk.build_kernel` for kernels that fit every model, and are called too often to look up."""
 
 
 @dataclass
 class Search:
+    """The state of a search within the bounds `low` and `high`, which can pause and go on."""
+
     species: Final[int]
     reactions: Final[int]
     low: Ints
     high: Ints
     reactants: IntMatrix
-    """As [reaction, species], like `changes`."""
+    """The molecules that each reaction needs, as [reaction, species], like `changes`."""
     changes: IntMatrix
     states: IntMatrix
     """As [state, species]. It has two rows more than `capacity`."""
@@ -33,19 +39,13 @@ class Search:
     """The rows of `states` that are filled: at first, the starts. Past `capacity` it gives up."""
     capacity: Final[int]
     targets: IntMatrix
-    """As [state, reaction]: the state that it leads to."""
+    """The state that each firing leads to, as [state, reaction]."""
     slots: Ints
     """A hash table of rows of `states`, with linear probing."""
     slot_count: Final[int]
     """A power of 2."""
     expanded: int = 0
     """The states whose `targets` are filled."""
-
-    def run(self, kernel: Callable[["Search"], None], proceed: Callable[[], None]) -> None:
-        """Search with the compiled `breadth_first`. `proceed` may end that by raising."""
-        while self.expanded < self.found <= self.capacity:
-            proceed()
-            kernel(self)
 
 
 @inlined
@@ -70,7 +70,7 @@ def find_or_add(search: Search, row: int) -> int:
 def breadth_first(search: Search) -> None:
     """Fill more of `states` and `targets`. The rows from `source` to `found` are the queue."""
     source, found = search.expanded, search.found
-    pause = source + _SLICE // (search.species * search.reactions + 1) + 1
+    pause = source + _WORK_PER_CALL // (search.species * search.reactions + 1) + 1
     for start in range(found if source == 0 else 0):
         find_or_add(search, start)
     while source < found and source < pause:

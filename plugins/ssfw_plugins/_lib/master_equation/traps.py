@@ -1,8 +1,9 @@
-"""Linear systems with minus a generator, which stay accurate where the process has deep wells.
+"""Linear systems with minus a generator, which stay accurate for a metastable process.
 
-Elimination loses as many digits as a path makes jumps before it is absorbed, and behind a barrier
-that can be all of them. So one state in each well is held back. The rest are then absorbed soon,
-and the few held back are eliminated with no subtraction (Grassmann, Taksar and Heyman 1985).
+Elimination has a relative error in proportion to the jumps that a path makes before it is absorbed,
+and behind a barrier that can cost every digit. So one state of each metastable set is held back.
+The rest are then absorbed soon, and the Schur complement on the few held states is inverted with no
+subtraction (Grassmann, Taksar and Heyman 1985).
 """
 
 from __future__ import annotations
@@ -17,26 +18,29 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.master_equation.transient import factorise
 
-_MOST_JUMPS = 1e9
-_MOST_WELLS = 6
-_ROUNDING = 4 * np.finfo(float).eps  # for each jump
+_MOST_JUMPS = (
+    1e9  # before a state is held back; by `_ROUNDING_PER_JUMP`, this many leave six digits
+)
+_MOST_HELD = 6  # states; each costs two more factorisations
+_ROUNDING_PER_JUMP = 4 * np.finfo(float).eps  # relative, with a safety factor
 
 
 class Absorption:
-    """`rates` is the generator among the moving states, and `exits` their rates of absorption.
+    """Solves -Q x = b, where Q is the generator `rates` among the transient states.
 
-    `rounding` is the relative error of a solution for a right side of one sign.
+    `exits` are their rates of absorption. `rounding` is the relative error of x, for a b of one
+    sign.
     """
 
     def __init__(self, rates: Any, exits: sdk.Array, most_jumps: float = _MOST_JUMPS) -> None:
         self._rest = np.ones(exits.size, bool)
-        while (jumps := self._factorise(rates)) > most_jumps and self.wells < _MOST_WELLS:
+        while (jumps := self._factorise(rates)) > most_jumps and self.held < _MOST_HELD:
             block = -rates[self._rest][:, self._rest]
             leaving = block.diagonal()
             damped = factorise(block + sparse.diags_array(leaving / _MOST_JUMPS))
             visits = leaving * damped.solve(np.ones(leaving.size), "T")
             self._rest[np.flatnonzero(self._rest)[visits.argmax()]] = False
-        self.rounding = _ROUNDING * jumps
+        self.rounding = _ROUNDING_PER_JUMP * jumps
         if self.rounding > 1e-2:
             raise ssfw.Declined("its rates are too far apart for the solver to keep any digits")
         rest, held = self._rest, ~self._rest
@@ -51,10 +55,12 @@ class Absorption:
             raise ssfw.Declined("a barrier between its stable states is too high for a float")
 
     @property
-    def wells(self) -> int:
+    def held(self) -> int:
+        """The number of states that are held back."""
         return int((~self._rest).sum())
 
     def solve(self, right: sdk.Array, transposed: str = "N") -> sdk.Array:
+        """The x with -Q x = right, or with x (-Q) = right if `transposed` is "T"."""
         rest, held, solution = self._rest, ~self._rest, np.empty(right.size)
         if transposed == "T":
             solution[held] = (right[held] + right[rest] @ self._arrivals) @ self._sojourns
@@ -66,18 +72,21 @@ class Absorption:
         return solution
 
     def _factorise(self, rates: Any) -> float:
-        """Returns the most jumps that a path makes, on average, among the rest."""
-        block = -rates[self._rest][:, self._rest] if self.wells else -rates
+        """Factorise the states not held back. Returns the most expected jumps among them."""
+        block = -rates[self._rest][:, self._rest] if self.held else -rates
         try:
             self._factors = factorise(block)
-        except RuntimeError:  # rounding has closed a well
+        except RuntimeError:  # rounding has closed a metastable set
             return math.inf
         jumps = self._factors.solve(block.diagonal())
         return float(jumps.max(initial=1)) if (jumps > 0).all() else math.inf
 
 
 def sojourns(rates: sdk.Array, exits: sdk.Array) -> sdk.Array:
-    """The mean time in each state from each. The diagonal of `rates` is never read."""
+    """The fundamental matrix: the mean time in each state from each, before absorption.
+
+    It is found by state reduction, which never reads the diagonal of `rates`.
+    """
     if not exits.size:
         return np.zeros((0, 0))
     total = exits[0] + rates[0, 1:].sum()

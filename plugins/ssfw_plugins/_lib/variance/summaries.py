@@ -1,26 +1,27 @@
-"""The shapes that variance methods take."""
+"""Make a variance plugin's record from an estimate on one quantity's series."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from importlib import import_module
+from functools import partial
 from typing import Any
 
 from ssfw import sdk
 
-Estimate = Callable[[list["sdk.Array"], int, "sdk.Series", sdk.Options], "sdk.Spread"]
-"""Takes centred chains of means over blocks, and the draws in a block."""
+Estimate = Callable[..., "sdk.Spread"]
+"""Takes one quantity's centred chains, which are means over blocks of draws.
+
+Its keywords are `block`, the draws in each; `averaged`, as in `sdk.Series`; and the method's
+options.
+"""
 
 
 class OnBlocks:
-    """For an estimate from one quantity's series: every draw of it, or the bounded sketch."""
+    """Runs an `Estimate` on the task's bounded blocks, or on its `own`, which keep every draw."""
 
-    def __init__(
-        self, estimate: Estimate, question: sdk.Series, options: sdk.Options, *, every_draw: bool
-    ) -> None:
-        self._estimate, self._question, self._options = estimate, question, options
-        self._own = sdk.Blocks(len(question.observables), float("inf")) if every_draw else None
+    def __init__(self, estimate: Estimate, own: sdk.Blocks | None) -> None:
+        self._estimate, self._own = estimate, own
 
     def feed(self, chunk: sdk.Chunk) -> None:
         if self._own:
@@ -30,34 +31,22 @@ class OnBlocks:
         blocks = self._own or blocks
 
         def spread(quantity: int) -> sdk.Spread:
-            found = self._estimate(
-                blocks.centred(quantity), blocks.size, self._question, self._options
-            )
+            found = self._estimate(blocks.centred(quantity), block=blocks.size)
             return replace(found, value=found.value * blocks.size)
 
         return spread
 
 
 def from_series(function: str, *, online: bool = False, **fields: Any) -> sdk.Variance:
-    """A method whose `function`, as "module.name", is an `Estimate`. It loads when it is used."""
+    """The record of a method whose `Estimate` is `function`, as "module.name" in this package."""
+    estimate = sdk.lazy(*f"{__package__}.{function}".rsplit(".", 1))
 
     def build(question: sdk.Series, options: sdk.Options) -> OnBlocks:
         every_draw = not online or any(options.values())
-        return OnBlocks(_load(function), question, options, every_draw=every_draw)
+        own = sdk.Blocks(len(question.observables), float("inf")) if every_draw else None
+        return OnBlocks(partial(estimate, averaged=question.averaged, **options), own)
 
     return sdk.Variance(build=build, online=online, **fields)
-
-
-def from_class(summary_class: str, /, **fields: Any) -> sdk.Variance:
-    """A method whose summary is the class "module.name"."""
-    return sdk.Variance(
-        build=lambda question, options: _load(summary_class)(question, options), **fields
-    )
-
-
-def _load(name: str) -> Any:
-    module, _, attribute = name.rpartition(".")
-    return getattr(import_module(f"{__package__}.{module}"), attribute)
 
 
 BATCH_SIZE = sdk.Option(

@@ -1,4 +1,11 @@
-"""How accurate a long-run average is, of a model or of chains from elsewhere."""
+"""How accurate a long-run average is, of a model or of chains from elsewhere.
+
+- `run` is the way in, and `question` reads its keywords. `stream` is for draws that come in chunks.
+- `recorded` reads files or arrays in place of a model, with `clocks`, `weights` and `names`.
+- `series` answers the question, with the chains from `draws` or, for a model, from `runs`.
+- `tracker` feeds a method and makes rows. `quantiles` and `second_moments` add to them, and
+  `diagnostics` and `cross_check` warn. `view` and `plot` show them.
+"""
 
 from ssfw import sdk
 

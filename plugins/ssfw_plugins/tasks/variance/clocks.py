@@ -18,7 +18,7 @@ _CALENDAR = ("day", "hour", "week", "month", "year")  # times, unless they go ro
 _STEPS = ("step", "iteration", "iter")
 _DRAWS = ("iteration", "iter", "draw", "sample", "state")
 _ROUNDING = 0.011  # of a step, where times are even but printed with few digits
-_LEAST_ROWS = 4
+_LEAST_ROWS = 4  # in a replicate; shorter groups are more likely a quantity's values
 
 
 def _word(name: str) -> str:
@@ -26,13 +26,14 @@ def _word(name: str) -> str:
 
 
 def _steps(table: sdk.Table, name: str) -> list[sdk.Array]:
+    """The finite differences between a column's rows, for each chain."""
     with np.errstate(invalid="ignore"):
         steps = [np.diff(chain[:, table.names.index(name)]) for chain in table.chains]
     return [each[np.isfinite(each)] for each in steps]
 
 
 def _ordering(table: sdk.Table, names: Iterable[str]) -> str | None:
-    """The first that runs one way, as a parameter that happens to be called `t` does not."""
+    """The first of these columns that runs one way, as a parameter called `t` does not."""
     for name in names if len(table.names) > 1 else ():
         steps = np.concatenate(_steps(table, name))
         rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
@@ -42,25 +43,27 @@ def _ordering(table: sdk.Table, names: Iterable[str]) -> str | None:
 
 
 def time_column(table: sdk.Table) -> str | None:
-    """One of times or dates, or else of steps."""
+    """The column of times or dates, or else of steps, if there is one."""
     timed = [name for name in table.names if _word(name) in _TIMES or name in table.dates]
     timed.sort(key=lambda name: name.lower() not in _TIMES)
     for name in (name for name in table.names if _word(name) in _CALENDAR):
-        timed += [name] * all((steps > 0).all() for steps in _steps(table, name))
+        if all((steps > 0).all() for steps in _steps(table, name)):
+            timed.append(name)
     return _ordering(table, timed + [n for n in table.names if n.lower().strip(".") in _STEPS])
 
 
 def draw_counter(table: sdk.Table) -> str | None:
-    """A sampler's count of its draws."""
+    """The column in which a sampler counts its draws, if there is one."""
     return _ordering(table, (name for name in table.names if name.lower().strip(".") in _DRAWS))
 
 
 def is_even(table: sdk.Table, name: str) -> bool:
+    """Whether a column has equal steps within each chain, up to rounding."""
     return all(np.ptp(s) <= _ROUNDING * abs(s.mean()) for s in _steps(table, name) if s.size)
 
 
 def separated(table: sdk.Table, is_wanted: Callable[[str], bool]) -> sdk.Table:
-    """With each replicate as a chain. A column that `is_wanted` as a quantity is no label."""
+    """The table with each replicate as a chain. A column that `is_wanted` is no label."""
     for name in filter(replicates.is_called_label, table.names):
         if is_wanted(name) or len(table.names) == 1 or not replicates.could_be_label(table, name):
             continue
@@ -74,10 +77,9 @@ def separated(table: sdk.Table, is_wanted: Callable[[str], bool]) -> sdk.Table:
         table = replace(table, labels=table.labels | {clock})
     for name in filter(replicates.is_surely_label, table.names):
         if not is_wanted(name) and replicates.could_be_label(table, name):
-            note = (
-                f"the column {sdk.quote(name)} looks like a replicate's label, but its rows are "
-                "read as one chain; call it chain to keep them apart"
-            )
+            cause = f"the column {sdk.quote(name)} looks like a replicate's label, but its rows "
+            cause += "are read as one chain"
+            note = sdk.warning("data-doubt", cause, "call it chain to keep them apart")
             table = replace(table, notes=(*table.notes, note))
     return table
 

@@ -1,4 +1,4 @@
-"""Let the solver judge a long run of a small network, which may have missed a rare excursion."""
+"""Check a long run of a small network against a solver, as it may have missed an excursion."""
 
 from __future__ import annotations
 
@@ -12,44 +12,47 @@ import numpy as np
 import ssfw
 from ssfw import sdk
 
-_MOST_STATES = 2000  # in the box that the run visited
+# in the box that the run visited; solving for so few costs little beside the run
+_MOST_STATES = 2000
 _LEAST_SECONDS = 0.5  # enough for so few states, after a run that used all its time
-_AGREES, _CONTRADICTS = 1.5, 3.0  # half-widths
+_AGREES = 1.5  # half-widths, or about 3 standard errors: within this, the run has missed nothing
+_CONTRADICTS = 3.0  # half-widths, or about 6 standard errors: past this, it has
 
 
 def solved_rows(
     question: sdk.Series, states: sdk.Array, context: sdk.Context
 ) -> dict[str, ssfw.Row]:
-    """By quantity. There are none unless the run's `states`, [variable, draw], are few."""
+    """A solver's row for each quantity, if the run's `states`, [variable, draw], are few."""
     small = len(states) and math.prod((np.ptp(states, axis=1) + 1).tolist()) <= _MOST_STATES
-    if small and question.model.kind == "reactions":
-        with suppress(ssfw.SsfwError):
-            solver = sdk.resolve("variance", "exact", question)
-            assert isinstance(solver.record, sdk.Variance)
-            assert solver.record.solve
-            seconds = max(sdk.time_left(), _LEAST_SECONDS)
-            rows = solver.record.solve(question, sdk.Context(solver, context.budget, seconds))
-            return {r.quantity: r for r in rows if isinstance(r, ssfw.Row) and not r.warnings}
+    if not small or question.model.kind != "reactions":
+        return {}
+    for method in sdk.applicable("variance", question):
+        if isinstance(record := method.record, sdk.Variance) and record.solve:
+            limited = sdk.Context(method, context.budget, max(sdk.time_left(), _LEAST_SECONDS))
+            with suppress(ssfw.SsfwError):
+                rows = [r for r in record.solve(question, limited) if isinstance(r, ssfw.Row)]
+                return {r.quantity: replace(r, method=record.name) for r in rows if not r.warnings}
     return {}
 
 
-def judged(row: ssfw.Row, doubts: Sequence[str], solved: ssfw.Row | None) -> ssfw.Row:
-    """The row with the model's `doubts`, unless the solver shows that they do not matter."""
+def cross_checked(
+    row: ssfw.Row, model_warnings: Sequence[str], solved: ssfw.Row | None
+) -> ssfw.Row:
+    """The row with the model's warnings, unless the solver shows that they do not matter."""
     if solved and "mean_ci" in row.details:
-        miss = max(
-            _miss(row.estimate, row.ci, solved.estimate), _miss(row.mean, row.mean_ci, solved.mean)
-        )
+        miss = _miss(row.estimate, row.ci, solved.estimate)
+        miss = max(miss, _miss(row.mean, row.mean_ci, solved.mean))
         if miss <= _AGREES:
-            doubts = ()
-        elif doubts or miss > _CONTRADICTS:
-            doubts = (
-                *doubts,
-                f"the solver gives a mean of {solved.mean:.5g} and an asymptotic variance of "
-                f"{solved.estimate:.4g}; use -m exact, or a longer --time",
-            )
-    return replace(row, warnings=(*doubts, *row.warnings))
+            model_warnings = ()
+        elif model_warnings or miss > _CONTRADICTS:
+            cause = f"the solver gives a mean of {solved.mean:.5g} and an asymptotic variance of "
+            cause += f"{solved.estimate:.4g}"
+            advice = f"use -m {solved.method}, or a longer --time"
+            model_warnings = (*model_warnings, sdk.warning("disagreement", cause, advice))
+    return replace(row, warnings=(*model_warnings, *row.warnings))
 
 
 def _miss(estimate: float, interval: Sequence[float], true: float) -> float:
-    reach = abs(interval[bool(true > estimate)] - estimate)
-    return abs(true - estimate) / reach if reach else math.inf
+    """How far the true value is from the estimate, in units of the interval on that side."""
+    half_width = abs(interval[bool(true > estimate)] - estimate)
+    return abs(true - estimate) / half_width if half_width else math.inf

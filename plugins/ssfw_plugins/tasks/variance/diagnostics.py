@@ -1,31 +1,32 @@
-"""Signs that chains cannot be trusted, and curves for their plots."""
+"""Convergence diagnostics: R-hat, stuck chains, drift, heavy tails and long memory."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import scipy
 
 from ssfw import sdk
-from ssfw_plugins._lib.variance import SLOW_TO_FADE
+from ssfw_plugins._lib.variance import LONG_MEMORY
 
-MIN_ESS = 100
-MAX_RHAT = 1.01
-_MAX_DRIFT = 5.0  # standard errors
+MIN_ESS = 100  # below this, an estimate of the effective sample size is itself unreliable
+MAX_RHAT = 1.01  # as Vehtari and others (2021) advise
+NOT_MIXED = sdk.warning("not-mixed", f"the chains disagree: R-hat is above {MAX_RHAT}")
+_MAX_DRIFT = 5.0  # standard errors; high, as each quantity and chain is tested three times
 _HARMLESS_SHIFT = 0.5  # standard errors of the mean; a 95% interval then still covers 92%
-_BATCHES = 20
-_POINTS = 64
-_NEIGHBOURS = 4
-_FEW, _ENOUGH_FOR_TAILS = 8, 500  # draws
-_FREQUENCIES, _LONG_MEMORY = 32, 0.235  # 2.3 standard errors of d
-_BEND = 1200  # the d that short memory shows there, times the squared effective size
+_BATCHES = 20  # in each half of a chain, for the test of drift
+_NEIGHBOURS = 4  # batches that are pooled, as one burst may span them
+_FEW_EXTREMES = 8  # a tail is heavy if in effect fewer draws than this carry the variance
+_ENOUGH_FOR_TAILS = 500  # draws; in fewer, a light tail could fail that test
+_FREQUENCIES = 32  # the lowest ones, from which d has the standard error 1 / (2 sqrt(32)) or more
+_MAX_MEMORY = 0.235  # the largest d that passes: 2.3 standard errors
+_SHORT_MEMORY_BIAS = 1200  # the d that short memory shows, times the squared effective size
 
 
 def rhat(chains: Sequence[sdk.Array]) -> float:
-    """Split and rank-normalised: the larger of bulk and tail (Vehtari and others 2021)."""
+    """Split, rank-normalised R-hat: the larger of bulk and tail (Vehtari and others 2021)."""
     half = min(chain.size for chain in chains) // 2
     if half < 2:
         return math.nan
@@ -41,12 +42,14 @@ def rhat(chains: Sequence[sdk.Array]) -> float:
 
 
 def plain_rhat(within: float, between: float, length: int) -> float:
+    """R-hat from the mean variance within chains of this length, and that of their means."""
     if within <= 0:
         return math.inf if between > 0 else math.nan
     return math.sqrt((length - 1) / length + between / within)
 
 
 def chain_warnings(blocks: sdk.Blocks, quantity: int, ess: float) -> Iterator[str]:
+    """The warnings about one quantity's chains, given its effective sample size."""
     chains = blocks.means(quantity)
     harmless = _harmless_sum(chains)
     for number, chain in enumerate(chains, 1):
@@ -58,24 +61,23 @@ def chain_warnings(blocks: sdk.Blocks, quantity: int, ess: float) -> Iterator[st
         if runs.size == 1 and len(chains) > 1:
             yield sdk.warning("not-mixed", f"{name} is stuck at one value")
         elif runs.size > 20 and runs[-1] > max(chain.size / 10, 8 * runs[-3]):
-            fraction = runs[-1] / chain.size
-            yield sdk.warning(
-                "stuck", f"{name} is stuck at one value for {fraction:.0%} of its length"
-            )
+            part = runs[-1] / chain.size
+            yield sdk.warning("stuck", f"{name} is stuck at one value for {part:.0%} of its length")
         elif _drifts(chain, harmless):
-            yield sdk.warning(
-                "drift", f"{name} drifts: its start differs from its second half", "try --burn-in"
-            )
+            cause = f"{name} drifts: its start differs from its second half"
+            yield sdk.warning("drift", cause, "try --burn-in")
     squares = np.square(np.concatenate(blocks.centred(quantity)))
-    if squares.size >= _ENOUGH_FOR_TAILS and squares.sum() ** 2 < _FEW * (squares @ squares):
+    if squares.size >= _ENOUGH_FOR_TAILS and squares.sum() ** 2 < _FEW_EXTREMES * (
+        squares @ squares
+    ):
         yield sdk.warning(
             "heavy-tail",
             "a few extreme draws carry the variance, so the error bar may be too narrow. "
             "If the tail is heavy the variance may be infinite",
             "a longer run will show that",
         )
-    if ess >= MIN_ESS and _memory(chains) > _LONG_MEMORY + _BEND / ess**2:
-        yield SLOW_TO_FADE
+    if ess >= MIN_ESS and _memory(chains) > _MAX_MEMORY + _SHORT_MEMORY_BIAS / ess**2:
+        yield LONG_MEMORY
     if ess < MIN_ESS:
         needed = float(f"{2 * MIN_ESS * blocks.draws / max(ess, 1):.2g}")
         yield sdk.warning(
@@ -141,21 +143,3 @@ def _drifts(chain: sdk.Array, harmless: float) -> bool:
         > max(_MAX_DRIFT * error * math.sqrt(1 / count + 1 / _BATCHES), harmless / (size * count))
         for count in (1, 4, _BATCHES)
     )
-
-
-def curves(
-    blocks: sdk.Blocks, quantity: int, head: sdk.Array, correlation_time: float
-) -> dict[str, Any]:
-    """In draws: the autocorrelation, and the first chain's running mean. `head` is its start."""
-    series, size = [head - head.mean()], 1
-    if 200 * correlation_time > head.size:
-        series, size = blocks.centred(quantity), blocks.size
-    lags = int(min(max(4 * correlation_time / size, 20), max(series[0].size // 2, 1)))
-    covariances = sdk.autocovariances(series, lags)
-    shown = np.unique(np.linspace(0, lags - 1, _POINTS).astype(int))
-    first = blocks.means(quantity)[0]
-    ends = np.unique(np.linspace(0, first.size, _POINTS + 1).astype(int))[1:]
-    return {
-        "autocorrelation": (shown * size, covariances[shown] / (covariances[0] or math.nan)),
-        "running_mean": (ends * blocks.size, first.cumsum()[ends - 1] / ends),
-    }

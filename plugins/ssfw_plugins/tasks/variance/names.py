@@ -15,7 +15,7 @@ _STAND_IN = r"_typed(\d+)_"
 
 
 def is_named(column: str, of: Any) -> bool:
-    """Whether `--of` mentions it."""
+    """Whether `--of` mentions this column."""
     texts = [of] if isinstance(of, str) else of or ()
     return any(re.search(rf"(?<![\w.]){re.escape(column)}(?![\w.\[])", str(t)) for t in texts)
 
@@ -54,7 +54,7 @@ def spelled_out(
 
 
 def _column(text: str, columns: Mapping[str, str]) -> str:
-    """Stan's files write b.1.2 for what its summaries call b[1,2], so each finds the other."""
+    """The column that `text` names. Stan writes b.1.2 for b[1,2], so each finds the other."""
 
     def plain(name: str) -> str:
         return re.sub(r"[\[,]", ".", re.sub(r"[\s\]]", "", name))
@@ -68,7 +68,7 @@ def _column(text: str, columns: Mapping[str, str]) -> str:
 
 
 def _is_arithmetic(name: str, columns: Container[str]) -> bool:
-    """Such as 2, or a-b beside a and b. Inside an expression these need backticks."""
+    """Whether a name reads as arithmetic, like 2, or a-b beside a and b, and needs backticks."""
     parts = re.split(r"[-+*/^,\s]+", name)
     return all(
         re.fullmatch(r"[\d.]*", part) or (part != name and part in columns) for part in parts

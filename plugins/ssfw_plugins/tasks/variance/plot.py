@@ -9,7 +9,7 @@ import numpy as np
 import ssfw
 from ssfw.display import grouped, panels, plain_log_labels, printable
 
-# detail -> (title, x label)
+# The title and the label of the x axis, for each curve in a row's details.
 _CURVES = {
     "autocorrelation": ("autocorrelation", "lag"),
     "running_mean": ("running mean, with its 95% band", "length"),
@@ -20,16 +20,13 @@ _CURVES = {
 
 
 def chains(figure: Any, result: list[ssfw.Row]) -> None:
+    """Draw a panel for each quantity and each kind of curve that the rows hold."""
     kinds = [kind for kind in _CURVES if any(kind in row.details for row in result)]
-    groups = (
-        [
-            rows
-            for rows in grouped(result, lambda row: row.quantity).values()
-            if any(kinds[0] in r.details or kinds[-1] in r.details for r in rows)
-        ]
-        if kinds
-        else []
-    )
+    groups = [
+        rows
+        for rows in grouped(result, lambda row: row.quantity).values()
+        if kinds and any(kinds[0] in r.details or kinds[-1] in r.details for r in rows)
+    ]
     if not groups:
         raise ssfw.InputError("there is nothing to plot: no quantity varies")
     axes = iter(panels(figure, len(groups) * len(kinds), len(kinds), (4.0, 2.8)))
@@ -53,13 +50,12 @@ def _band(axis: Any, row: ssfw.Row, lengths: Any, means: Any) -> None:
 
 
 def error_against_length(figure: Any, result: list[ssfw.Row]) -> None:
-    """Against the first swept name, and averaged over the others, such as the seed."""
+    """Draw a sweep against its first name, averaged over the others, such as the seed."""
     name, exact = next(iter(result[0].sweep)), any("error" in row.details for row in result)
     sampled = [row for row in result if row.samples]
     groups = grouped(sampled or result, lambda row: row.quantity)
-    for axis, (quantity, rows) in zip(
-        panels(figure, len(groups), 2, (7, 4.6)), groups.items(), strict=False
-    ):
+    axes = panels(figure, len(groups), 2, (7, 4.6))
+    for axis, (quantity, rows) in zip(axes, groups.items(), strict=False):
         for index, (method, own) in enumerate(grouped(rows, lambda row: row.method).items()):
             points = grouped(own, lambda row: row.sweep[name])
             heights = [

@@ -11,11 +11,12 @@ from scipy.signal import lfilter
 from ssfw import sdk
 from ssfw_plugins._lib.check_models import two_states
 
-_DRAWS = 20_000
+_DRAWS = 20_000  # enough for every method, and quick
 _BIAS = 0.1  # every estimate of an asymptotic variance has some
 
 
 def _series(rho: float) -> Callable[[int], Any]:
+    """A function from a seed to an AR(1) series, whose asymptotic variance is 1 / (1 - rho)^2."""
     return lambda seed: lfilter([1], [1, -rho], np.random.default_rng(seed).normal(size=_DRAWS))
 
 

@@ -18,7 +18,7 @@ from ssfw_plugins.tasks.variance.names import NAME, is_named, spelled_out
 from ssfw_plugins.tasks.variance.weights import Weighting, choose_weighting
 
 
-class Recorded(ssfw.Model):
+class RecordedChains(ssfw.Model):
     """Stands for the process behind some chains. Its variables are their columns."""
 
     kind = "data"
@@ -32,23 +32,22 @@ class Recorded(ssfw.Model):
             name if re.fullmatch(NAME, name) else f"_column{index}_": name
             for index, name in enumerate(names)
         }
-        """By variable: its column's name, which can be any text."""
-        super().__init__(
-            state=dict.fromkeys(self.columns, 0),
-            name=tables[0][0] + f" and {len(tables) - 1} more" * (len(tables) > 1),
-            notes=dict.fromkeys(note for _, table in tables for note in table.notes),
-        )
+        """The name of each variable's column, which can be any text."""
+        title = f"{tables[0][0]} and {len(tables) - 1} more" if tables[1:] else tables[0][0]
+        texts = dict.fromkeys(text for _, table in tables for text in table.notes)
+        notes = [t if isinstance(t, ssfw.Diagnostic) else sdk.note("data-read", t) for t in texts]
+        super().__init__(state=dict.fromkeys(self.columns, 0), name=title, notes=notes)
         if all(os.path.isfile(name) for name, _ in tables):
             self.origin = {"files": [name for name, _ in tables]}
 
     def check_initial(self) -> None:
-        """It has no start to check."""
+        """Do nothing, as recorded chains have no initial state to check."""
 
     def influences(self, expression: sdk.Expr) -> frozenset[str]:
         return frozenset(symbol.name for symbol in expression.free_symbols)
 
     def quantities(self, of: Any) -> dict[str, sdk.Expr]:
-        """A column's exact name comes first, and then an expression in the columns."""
+        """The quantities of `--of`: a column's exact name, or else an expression in the columns."""
         symbols = {name: self.symbol(variable) for variable, name in self.columns.items()}
         variables, found = {name: variable for variable, name in self.columns.items()}, {}
         for given in [of] if isinstance(of, str) else of or ():
@@ -63,7 +62,7 @@ class Recorded(ssfw.Model):
         return found or {name: symbols[name] for name in wanted}
 
     def chains(self, question: sdk.Series) -> list[tuple[sdk.Array, sdk.Array | None]]:
-        """After the burn-in: each as [variable, row], with its rows' weights if they have any."""
+        """Each chain after the burn-in as [variable, row], with its rows' weights if any."""
         names = [self.columns[variable] for variable in question.relevant_variables()]
         chains: list[tuple[sdk.Array, sdk.Array | None]] = []
         for place, whole in self.tables:
@@ -87,7 +86,7 @@ class Recorded(ssfw.Model):
         return chains
 
 
-def read_chains(sources: Any, *, of: Any, weights: Any, axes: Any) -> Recorded:
+def read_chains(sources: Any, *, of: Any, weights: Any, axes: Any) -> RecordedChains:
     """Chains from files or arrays, with their replicates apart and their weights found."""
     tables = []
     for place, table in sdk.read_tables(sources, axes):
@@ -98,21 +97,19 @@ def read_chains(sources: Any, *, of: Any, weights: Any, axes: Any) -> Recorded:
     known = {*first.names}
     for other, table in tables[1:] if not of else ():
         if extra := [n for n in table.names if n not in known and not _is_label(table, n)]:
-            notes.append(
-                f"{other} has columns that {place} lacks, left out: {', '.join(extra[:12])}"
-            )
+            listed = ", ".join(extra[:12])
+            notes.append(f"{other} has columns that {place} lacks, left out: {listed}")
     labels = first.labels | ({weighting.column} if weighting else set())
     tables[0] = place, replace(first, labels=labels, notes=(*first.notes, *notes))
-    return Recorded(tables, weighting)
+    return RecordedChains(tables, weighting)
 
 
 def _is_label(table: sdk.Table, name: str) -> bool:
-    """Text, or a counter: a column that only rises, evenly or under a name such as `time`."""
+    """Whether a column is text, or a counter that only rises: evenly, or with a name like time."""
     if name in table.labels:
         return True
     steps = np.diff(table.chains[0][:1000, table.names.index(name)])
     if len(table.names) == 1 or not steps.size or not (steps > 0).all():
         return False
-    return name.lower().strip(".") in COUNTERS or bool(
-        np.ptp(steps) < 1e-3 * steps[0] and steps.size > 2
-    )
+    even = steps.size > 2 and np.ptp(steps) < 1e-3 * steps[0]
+    return name.lower().strip(".") in COUNTERS or bool(even)

@@ -10,10 +10,10 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.horizons import one_at_a_time
 from ssfw_plugins.tasks.variance.question import read_series
-from ssfw_plugins.tasks.variance.recorded import Recorded, read_chains
+from ssfw_plugins.tasks.variance.recorded import RecordedChains, read_chains
 from ssfw_plugins.tasks.variance.series import answer
 
-_MOST_EVENTS = 10**12  # one long path stands for many
+_MOST_EVENTS = 10**12  # the default limit for a path is raised, as one long path stands for many
 
 
 def run(call: sdk.Call) -> ssfw.Result:
@@ -37,22 +37,19 @@ def run(call: sdk.Call) -> ssfw.Result:
     call, times = one_at_a_time(call)
 
     def ask(loaded: ssfw.Model, horizon: Any) -> sdk.Question:
-        of = call["of"]
-        found = (
-            loaded.quantities(of)
-            if isinstance(loaded, Recorded)
-            else sdk.read_observables(loaded, of)
-        )
-        series = read_series(
-            loaded, found, sdk.read_times(horizon)[:1] if horizon else (), call["burn_in"]
-        )
+        if isinstance(loaded, RecordedChains):
+            found = loaded.quantities(call["of"])
+        else:
+            found = sdk.read_observables(loaded, call["of"])
+        times = sdk.read_times(horizon)[:1] if horizon else ()
+        series = read_series(loaded, found, times, call["burn_in"])
         return replace(series, quantiles=sdk.read_quantiles(call["quantile"]))
 
     return sdk.Plan(call, ask, times, kinds=("variance",)).run(answer)
 
 
 def restore(result: ssfw.Result, keywords: dict[str, Any], locate: Callable[[str], str]) -> None:
-    """Chains are read again from their files."""
+    """Prepare a rerun: chains are read again from their files."""
     if not result.question["initial"] and keywords["model"] is None:
         keywords["model"] = [*map(locate, result.question.get("files") or ())]
         if not keywords["model"]:

@@ -1,32 +1,32 @@
 """The Monte Carlo error of each sd, and the effective sample size of all quantities together.
 
-Both come from the default method on means over blocks, whichever method gave the rows.
+Both come from autoregression on means over blocks, whichever method gave the rows.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins._lib.variance.autoregression import autoregression
+from ssfw_plugins.tasks.variance.tracker import Chains
 
-Chains = Sequence[tuple[sdk.Array, sdk.Array, sdk.Array | None]]
-_BLOCKS, _JOINT_BLOCKS = 2**10, 2**13  # over all chains; a fit's time grows with them
-_PIECE_NUMBERS, _COVARIANCE_NUMBERS = 2**18, 2**22
-_MOST_JOINT = 200  # quantities
-_BATCHES = 20  # for each of them
+_BLOCKS = 2**10  # over all chains; a fit's time grows with them, and its noise falls
+_JOINT_BLOCKS = 2**13  # more, as they must also find the axes of the asymptotic covariance
+_PIECE_NUMBERS = 2**18  # handled at once, which bounds the temporary arrays
+_COVARIANCE_NUMBERS = 2**22  # the draws are thinned to these for the covariance
+_MOST_JOINT = 200  # quantities; the matrices cost their cube
+_BATCHES = 20  # at least, for each quantity, or the matrices are mostly noise
 _CONSERVED = 1e-6  # of the variance; a file's rounding leaves more than a float's
 
 
-def second_moments(
-    question: sdk.Series, chains: Chains, rows: Sequence[ssfw.Row], context: sdk.Context
-) -> dict[str, dict[str, Any]]:
-    """By quantity, the details to add to its row."""
+def second_moments(chains: Chains, rows: Sequence[ssfw.Row]) -> dict[str, dict[str, Any]]:
+    """The details to add to each quantity's row, by its name."""
     varying = [place for place, row in enumerate(rows) if row.ess > 0 and row.sd > 0]
     if not varying:
         return {}
@@ -38,7 +38,7 @@ def second_moments(
     levels, draws = [chain[0] for chain in chains], sum(chain[0].shape[1] for chain in chains)
     squares = _blocks(levels, len(varying), _BLOCKS, lambda piece: np.square(standard(piece)))
     # By the delta method, an sd has half the relative error of its square.
-    errors = sds[:, 0] * np.sqrt([*_spreads(question, squares, len(varying), context)]) / 2
+    errors = sds[:, 0] * np.sqrt(_spreads(squares, len(varying))) / 2
     joint = {}
     if 1 < len(varying) <= min(_MOST_JOINT, draws / _BATCHES):
         stride = draws * len(rows) // _COVARIANCE_NUMBERS + 1
@@ -46,7 +46,7 @@ def second_moments(
         values = [own if averages is None else averages for own, _, averages in chains]
         slowest = draws / min(rows[place].ess for place in varying)
         blocks = _blocks(values, len(varying), _JOINT_BLOCKS, standard)
-        joint = _joint(question, covariance, blocks, slowest, context)
+        joint = _joint(covariance, blocks, slowest)
     return {
         rows[place].quantity: {"sd_mcse": error / math.sqrt(draws), **joint}
         for place, error in zip(varying, errors.tolist(), strict=True)
@@ -56,6 +56,7 @@ def second_moments(
 def _blocks(
     chains: Sequence[sdk.Array], count: int, most: int, function: Callable[[sdk.Array], sdk.Array]
 ) -> sdk.Blocks:
+    """About `most` block means, over all chains, of the `count` series that `function` makes."""
     blocks = sdk.Blocks(count, max(most // len(chains), _BATCHES))
     size = max(_PIECE_NUMBERS // count, 256)
     for number, chain in enumerate(chains):
@@ -64,26 +65,12 @@ def _blocks(
     return blocks
 
 
-def _spreads(
-    question: sdk.Series, blocks: sdk.Blocks, count: int, context: sdk.Context
-) -> Iterator[float]:
+def _spreads(blocks: sdk.Blocks, count: int) -> sdk.Array:
     """The asymptotic variance of each of the blocks' series, for one draw."""
-    single = replace(question, observables=dict([*question.observables.items()][:1]))
-    method = sdk.resolve("variance", "autoregression", single)
-    for index in range(count):
-        summary = method.build(single)
-        for number, chain in enumerate(blocks.means(index)):
-            summary.feed(sdk.Chunk(number, chain[None], chain[None], chain[None]))
-        yield summary.finish(blocks, context)(0).value * blocks.size
+    return np.array([autoregression(blocks.centred(i)).value * blocks.size for i in range(count)])
 
 
-def _joint(
-    question: sdk.Series,
-    covariance: sdk.Array,
-    blocks: sdk.Blocks,
-    slowest: float,
-    context: sdk.Context,
-) -> dict[str, Any]:
+def _joint(covariance: sdk.Array, blocks: sdk.Blocks, slowest: float) -> dict[str, Any]:
     """n (det covariance / det asymptotic covariance)^(1 / p), of Vats, Flegal and Jones (2019).
 
     Both are taken on the p directions that vary, so a conservation law changes nothing. On axes
@@ -101,7 +88,7 @@ def _joint(
     )
     turn = np.linalg.eigh(batches @ batches.T)[1].T
     turned = _blocks(chains, rank, max(_JOINT_BLOCKS // rank, _BLOCKS), lambda piece: turn @ piece)
-    spreads = np.array([*_spreads(question, turned, rank, context)]) * blocks.size
+    spreads = _spreads(turned, rank) * blocks.size
     if not (spreads > 0).all():
         return {}
     size_together = blocks.draws / math.exp(np.log(spreads).mean())

@@ -13,24 +13,24 @@ import numpy as np
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.tasks.variance.question import read_series
-from ssfw_plugins.tasks.variance.recorded import Recorded
-from ssfw_plugins.tasks.variance.tracker import Tracker
+from ssfw_plugins.tasks.variance.recorded import RecordedChains
+from ssfw_plugins.tasks.variance.tracker import VarianceTracker
 
 
 class Stream:
-    """What `ssfw.VarianceStream` feeds."""
+    """The state behind `ssfw.VarianceStream`. By default it takes the first online method."""
 
     def __init__(self, method: Any, names: Sequence[str]) -> None:
-        model = Recorded([("stream", sdk.Table(tuple(names), [np.zeros((0, len(names)))]))])
+        model = RecordedChains([("stream", sdk.Table(tuple(names), [np.zeros((0, len(names)))]))])
         self.question = read_series(model, model.quantities(list(names)), (), None)
         able = () if method else sdk.applicable("variance", self.question)
         online = (each.record for each in able if getattr(each.record, "online", False))
         self._method = sdk.resolve("variance", method or next(online, None), self.question)
-        self._tracker = Tracker(self._method, self.question)
+        self._tracker = VarianceTracker(self._method, self.question)
         self._seconds = 0.0
 
     def feed(self, draws: Any, chain: int = 0) -> None:
-        """The next draws of a chain, as [draw] or [draw, column]."""
+        """Take the next draws of a chain, as [draw] or [draw, column]."""
         began, count = time.perf_counter(), len(self.question.observables)
         values = np.asarray(draws, float)
         values = values.reshape(-1, 1) if values.ndim < 2 and count == 1 else np.atleast_2d(values)
@@ -47,13 +47,10 @@ class Stream:
         self._seconds += time.perf_counter() - began
 
     def rows(self) -> list[ssfw.Row]:
-        method = self._method
+        method, options = self._method, self._method.resolved()
         return [
             replace(
-                row,
-                method=method.label,
-                seconds=self._seconds,
-                options={**method.resolved(), **row.options},
+                row, method=method.label, seconds=self._seconds, options={**options, **row.options}
             )
             for row in self._tracker.rows(sdk.Context(method, sdk.Budget(), math.inf))
         ]

@@ -7,13 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 import ssfw
-from ssfw.display import (
-    TextTable,
-    View,
-    half_width,
-    significant,
-    to_precision,
-)
+from ssfw.display import TextTable, View, half_width, significant, to_precision
 from ssfw_plugins.tasks.variance.plot import chains, error_against_length
 
 
@@ -39,12 +33,17 @@ class VarianceView(View):
         if rows[0].quantile:
             return ["quantity", "quantile", "estimate", "95% interval", "mcse", "ess"]
         details = rows[0].details
-        of_mean = ["quantity", "mean", "mcse", "ess", *["rhat"] * ("rhat" in details)]
+        rhat = ["rhat"] if "rhat" in details else []
+        size = "states" if "states" in details else "samples"
         return [
-            *of_mean,
+            "quantity",
+            "mean",
+            "mcse",
+            "ess",
+            *rhat,
             "asymptotic variance",
             "95% interval",
-            "states" if "states" in details else "samples",
+            size,
         ]
 
     def method_tables(self) -> Iterator[TextTable]:
@@ -59,8 +58,10 @@ class VarianceView(View):
         count, rank = len({row.quantity for row in joint}), joint[0].multivariate_rank
         note = f"multivariate ess of the {count} quantities: "
         note += significant(joint[0].multivariate_ess, 3)
-        tied = f"; they are linearly related, and vary in {rank} direction{'s' * (rank > 1)}"
-        return [note + tied * (rank < count), *super().notes()]
+        if rank < count:
+            directions = "directions" if rank > 1 else "direction"
+            note += f"; they are linearly related, and vary in {rank} {directions}"
+        return [note, *super().notes()]
 
     def compared_columns(self) -> list[str]:
         usual = super().compared_columns()

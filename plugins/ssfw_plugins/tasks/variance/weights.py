@@ -21,8 +21,9 @@ from ssfw_plugins.tasks.variance.names import is_named
 
 _WEIGHTS = re.compile(r"(n|num|no)?[ ._-]?(weights?|multiplicity|repeats)")
 _LIKE_WEIGHTS = re.compile(r"weight|multiplicit|repeat|(^|[ ._-])(wts?|freq|frequency|n_?reps?)$")
-_OF_COBAYA = "minuslogpost"
-_MOST_REPEATED = 2**24  # numbers
+_COBAYA_COLUMN = "minuslogpost"  # it marks that sampler's files, whose weights need not be whole
+# numbers, or 128 MB; past these, repeat counts are treated as other weights are
+_MOST_REPEATED = 2**24
 _UNDO = "--weights none counts each row once"
 Tables = Sequence[tuple[str, sdk.Table]]
 Weighted = Sequence[tuple[sdk.Array, sdk.Array, sdk.Array]]
@@ -39,7 +40,7 @@ class Weighting:
     def after_burn_in(
         self, table: sdk.Table, question: sdk.Series
     ) -> tuple[sdk.Table, list[sdk.Array]]:
-        """The rows that are left, and their weights. A share is one of the whole weight."""
+        """The rows that are left, and their weights. A percentage is one of the whole weight."""
         counts, cuts = [], []
         for chain in table.chains:
             count, cut = int(question.dropped), 0.0
@@ -56,21 +57,16 @@ class Weighting:
         table = table.after(counts)
         found = [*map(self._weights, table.column(self.column))]
         for number, (weights, cut) in enumerate(zip(found, cuts, strict=True)):
-            for row in np.flatnonzero(weights < 0)[:1]:
-                fault = (
-                    "it runs backwards; sort the rows by time"
-                    if self.timed
-                    else f"the weight {weights[row]:g} is negative; give weights, not their logs"
-                )
-                raise ssfw.InputError(
-                    f"{table.place(number, row + self.timed, self.column)}: {fault}"
-                )
+            if (weights < 0).any():
+                row = int((weights < 0).argmax())
+                fault = f"the weight {weights[row]:g} is negative; give weights, not their logs"
+                if self.timed:
+                    row, fault = row + 1, "it runs backwards; sort the rows by time"
+                raise ssfw.InputError(f"{table.place(number, row, self.column)}: {fault}")
             weights[:1] -= cut
             if weights.size and not weights.any():
-                raise ssfw.InputError(
-                    f"{table.place(number, 0, self.column)}: no row from here on has any weight; "
-                    f"{_UNDO}"
-                )
+                place = table.place(number, 0, self.column)
+                raise ssfw.InputError(f"{place}: no row from here on has any weight; {_UNDO}")
         return table, found
 
     def _weights(self, values: sdk.Array) -> sdk.Array:
@@ -79,7 +75,7 @@ class Weighting:
 
 
 def choose_weighting(tables: Tables, given: Any, of: Any) -> tuple[Weighting | None, list[str]]:
-    """As `--weights` says, or else as the columns suggest, with notes on that choice."""
+    """The weighting that `--weights` names or the columns suggest, and notes on the choice."""
     notes: list[str] = []
     if given is None:
         weighting = _by_counts(tables, of, notes) or _by_times(tables, notes)
@@ -97,7 +93,7 @@ def choose_weighting(tables: Tables, given: Any, of: Any) -> tuple[Weighting | N
 
 
 def _by_counts(tables: Tables, of: Any, notes: list[str]) -> Weighting | None:
-    """A column called weight could as well be a parameter, unless it holds repeat counts."""
+    """The weighting by a column of repeat counts. Any other "weight" could be a parameter."""
     for _, table in tables:
         for name in (name for name in table.names if _LIKE_WEIGHTS.search(name.lower())):
             values = np.concatenate([chain[:, table.names.index(name)] for chain in table.chains])
@@ -108,25 +104,23 @@ def _by_counts(tables: Tables, of: Any, notes: list[str]) -> Weighting | None:
             sure = _WEIGHTS.fullmatch(name.lower())
             if not (sure or counts):
                 continue
-            if sure and (counts or _OF_COBAYA in table.names) and not is_named(name, of):
+            if sure and (counts or _COBAYA_COLUMN in table.names) and not is_named(name, of):
                 notes.append(f"each row is weighted by the column {sdk.quote(name)}; {_UNDO}")
                 return Weighting(name)
-            notes.append(
-                f"the column {sdk.quote(name)} is not used as the rows' weights; "
-                f"say --weights {name} if it holds them, or --weights none"
-            )
+            cause = f"the column {sdk.quote(name)} is not used as the rows' weights"
+            advice = f"say --weights {name} if it holds them, or --weights none"
+            notes.append(sdk.warning("data-doubt", cause, advice))
             return None
     return None
 
 
 def _by_times(tables: Tables, notes: list[str]) -> Weighting | None:
+    """The weighting by holding times, if a column of times has uneven steps."""
     for _, table in tables:
         if not (clock := clocks.time_column(table)) or clocks.is_even(table, clock):
             continue
-        uneven, counter = (
-            f"the column {sdk.quote(clock)} has uneven steps",
-            clocks.draw_counter(table),
-        )
+        uneven = f"the column {sdk.quote(clock)} has uneven steps"
+        counter = clocks.draw_counter(table)
         if counter and clocks.is_even(table, counter):  # a sampler's log of its own running time
             notes.append(
                 f"{uneven}, but {sdk.quote(counter)} counts draws, so each row counts once; "
@@ -145,9 +139,7 @@ def _are_counts(weights: sdk.Array) -> bool:
     return not (weights % 1).any()
 
 
-def evenly(
-    chains: Weighted, *, timed: bool
-) -> tuple[list[tuple[sdk.Array, sdk.Array, sdk.Array | None]], float]:
+def evenly(chains: Weighted, *, timed: bool) -> tuple[list[Any], float]:
     """Chains of draws that count equally, as `Tracker.feed` takes them, and their interval."""
     total, rows = (sum(f(w) for *_, w in chains) for f in (np.sum, np.count_nonzero))
     counts = not timed and all(_are_counts(weights) for *_, weights in chains)
@@ -164,6 +156,7 @@ def evenly(
 def _averaged(
     levels: sdk.Array, states: sdk.Array, weights: sdk.Array, interval: float
 ) -> tuple[sdk.Array, sdk.Array, sdk.Array]:
+    """A chain's levels and states at equal steps of the summed weights, and the means between."""
     ends = np.append(0, (weights / interval).cumsum())
     edges = np.linspace(0, ends[-1], max(round(ends[-1]), 1) + 1)
     held = np.searchsorted(ends, edges[:-1], side="right") - 1
@@ -176,10 +169,11 @@ def _averaged(
 
 
 def weighted_sd(chains: Weighted) -> list[float]:
+    """The weighted standard deviation of each quantity, scaled against overflow."""
     levels = np.concatenate([chain[0] for chain in chains], axis=1)
-    shares = np.concatenate([chain[2] for chain in chains])
-    shares = shares / shares.sum()
+    fractions = np.concatenate([chain[2] for chain in chains])
+    fractions = fractions / fractions.sum()
     shifted = levels - levels[:, :1]
-    centred = shifted - (shifted @ shares)[:, None]
+    centred = shifted - (shifted @ fractions)[:, None]
     scale = np.abs(centred).max(axis=1, keepdims=True) + np.finfo(float).tiny
-    return [*map(float, scale[:, 0] * np.sqrt(np.square(centred / scale) @ shares))]
+    return [*map(float, scale[:, 0] * np.sqrt(np.square(centred / scale) @ fractions))]

@@ -1,19 +1,16 @@
-"""The asymptotic variance from the generator: by the Poisson equation, or by tilting."""
+"""The asymptotic variance from the generator Q: by the Poisson equation, or by tilting.
+
+With pi the stationary distribution, g the centred quantity and -Q h = g, it is 2 pi (g h) in
+continuous time, and 2 pi (g h) - pi g^2 for a chain, whose Q is its transition matrix less the
+identity (Blomerus 2021, section 2.6 and chapter 4). `tilting` has the other route.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
-import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.citations import BLOMERUS_2021
 
-
-def solve(question: sdk.Series, context: sdk.Context) -> Iterable[ssfw.Row]:
-    from ssfw_plugins._lib.master_equation.queues import on_network
-    from ssfw_plugins.variance.exact.solved import rows
-
-    return rows(on_network(question), context)
+_ROUTE_HELP = "tilted also gives the large-deviation functions"
 
 
 def declines(question: sdk.Question, options: sdk.Options) -> str | None:
@@ -30,17 +27,9 @@ def ssfw_variance() -> sdk.Variance:
         name="exact",
         summary="From the generator of a chain, a small network or a diffusion in one dimension",
         citation=f"{BLOMERUS_2021}, section 2.6 and chapter 4",
-        options=(
-            sdk.Option(
-                "route",
-                str,
-                "poisson",
-                "tilted also gives the large-deviation functions",
-                choices=("poisson", "tilted"),
-            ),
-        ),
+        options=(sdk.Option("route", str, "poisson", _ROUTE_HELP, choices=("poisson", "tilted")),),
         models=("chain", "diffusion", "reactions", "queues"),
         priority=-10,
         declines=declines,
-        solve=solve,
+        solve=sdk.lazy(f"{__name__}.solved", "rows"),
     )

@@ -1,7 +1,11 @@
 """Metropolis-Hastings on the likelihood that the master equation gives.
 
-- `target` is the log posterior, on the scale of `Prior`.
-- `stages` moves a population from the prior to the posterior, and fits a `mixture` to it.
+The likelihood is from finite state projection (Munsky and Khammash 2006). With pi the posterior, an
+independent proposal y from the density q replaces x with the probability min(1, pi(y) q(x) / (pi(x)
+q(y))) (Tierney 1994). A random-walk step comes before each block of those.
+
+- `target` is log pi, on the scale of `Prior`.
+- `tempering` moves a population from the prior to the posterior, and fits the mixture q to it.
 - `chain` proposes from that mixture, and so jumps between modes.
 - `bands` has the hidden counts of a series, and `histograms` compares snapshots with the fit.
 """

@@ -6,29 +6,27 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.master_equation.likelihood.series import Series
-from ssfw_plugins._lib.master_equation.likelihood.steps import Limits
+from ssfw_plugins._lib.master_equation.intervals import KernelLimits
+from ssfw_plugins._lib.master_equation.time_series import SeriesLikelihood
 
-_SHARES = np.array([0.025, 0.5, 0.975])
+_LEVELS = np.array([0.025, 0.5, 0.975])  # the median and a 95% band
 
 
 def bands(
-    question: sdk.Inference, series: Series, draws: sdk.Array, batch: sdk.Batch
+    question: sdk.Inference, series: SeriesLikelihood, draws: sdk.Array, batch: sdk.Batch
 ) -> dict[str, list[list[float]]]:
-    """As those of `chains`, from `draws` as [draw, unknown], by the forward-backward algorithm."""
-    limits, stride = Limits(1e-6, np.inf, batch.stop.flag), max(2**22 // series.size, 1)
-    parts = [series.smoothed(draws[i : i + stride], limits) for i in range(0, len(draws), stride)]
-    totals = [*parts[0]]
-    for part in parts[1:]:
-        totals = [
-            (states, law + more) for (states, law), (_, more) in zip(totals, part, strict=True)
-        ]
+    """For each variable: the times, and its posterior quantiles there, by forward-backward.
 
+    `draws` are values of the unknowns, as [draw, unknown].
+    """
+    limits, stride = KernelLimits(1e-6, np.inf, batch.stop.flag), max(2**22 // series.size, 1)
+    parts = [series.smoothed(draws[i : i + stride], limits) for i in range(0, len(draws), stride)]
     names, weights, offsets = _linear_variables(question, series.species)
     points = []
-    for states, law in reversed(totals):
+    for row in reversed([*zip(*parts, strict=True)]):
+        states, pmf = row[0][0], sum(part for _, part in row)
         values = (states @ weights + offsets).round(9)
-        points.append(np.quantile(values, _SHARES, 0, weights=law + 1e-300, method="inverted_cdf"))
+        points.append(np.quantile(values, _LEVELS, 0, weights=pmf + 1e-300, method="inverted_cdf"))
     return {
         name: [list(question.times), *np.array(points)[..., place].T.tolist()]
         for place, name in enumerate(names)
@@ -38,7 +36,10 @@ def bands(
 def _linear_variables(
     question: sdk.Inference, species: list[str]
 ) -> tuple[list[str], sdk.Array, sdk.Array]:
-    """The tracked species, and the others that a conservation law ties to them."""
+    """The variables that are affine in the tracked species, with their weights and offsets.
+
+    They are those species, and the others that a conservation law ties to them.
+    """
     model = question.model
     assert isinstance(model, ssfw.ReactionModel)
     known = {

@@ -10,18 +10,19 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.master_equation.likelihood.likelihood import Effort
+from ssfw_plugins._lib.master_equation.likelihood import Effort
 from ssfw_plugins._lib.mcmc.chains import WARM_UP_SHARE, Record
 from ssfw_plugins._lib.mcmc.mixture import Mixture
-from ssfw_plugins.estimators.inference.exact_mcmc.stages import Tempered, Tempering
-from ssfw_plugins.estimators.inference.exact_mcmc.target import Scored, Target, joined
+from ssfw_plugins.estimators.inference.exact_mcmc.target import LogPosterior, Scored, joined
+from ssfw_plugins.estimators.inference.exact_mcmc.tempering import Tempered, Tempering
 
-_INEXACT, _COSTLY = 0.02, 0.4  # an error in the log-likelihood, and a share of the most work
-_CHEAP = 3e-4  # nominal seconds, below which a call costs more than its likelihoods
+_INEXACT_ERROR = 0.02  # in a log-likelihood; it distorts the posterior's density by 2%
+_COSTLY_FRACTION = 0.4  # of the most work; neighbours of such a draw may have been given up
+_CHEAP_WORK = 3e-4  # nominal seconds, below which a call costs more than its likelihoods
 
 
 def temper(context: sdk.Context, chains: list[IndependenceChain]) -> bool:
-    """Returns whether the tempering came to its end."""
+    """Fit the proposal and give it to the chains. Returns whether the tempering came to its end."""
     found = Tempering(chains[0].target, context, 0.9 * WARM_UP_SHARE).run()
     if found is None:
         if context.interrupted:
@@ -41,18 +42,19 @@ class IndependenceChain:
     _ahead: Scored
     """The rest of the last block, which the record has not asked for yet."""
 
-    def __init__(self, target: Target, warm_up: int) -> None:
+    def __init__(self, target: LogPosterior, warm_up: int) -> None:
         self.target, self.record, self._warm_up = target, Record(), warm_up
         self.record.moves = {"mixture": np.zeros(2), "step": np.zeros(2)}
-        self.doubtful = 0
+        self.inexact = 0
         """How many of its draws lie where the likelihood is inexact, or about to be given up."""
 
     def begin(self, tempered: Tempered) -> None:
+        """Take the fitted proposal. The better it fits, the fewer random-walk steps are needed."""
         self._proposal, self._local = tempered.proposal, tempered.local
         self.effort, self._starts = tempered.effort, (tempered.population, tempered.weights)
         efficiency = tempered.efficiency
         self._block = 8 if efficiency > 0.3 else 4 if efficiency > 0.1 else 2
-        if efficiency > 0.5 and tempered.population.work.mean() < _CHEAP:
+        if efficiency > 0.5 and tempered.population.work.mean() < _CHEAP_WORK:
             self._block = 48
         self.record.options = {"stages": tempered.stages}
 
@@ -65,33 +67,25 @@ class IndependenceChain:
             self._move(batch, self._block)
 
     def advance(self, batch: sdk.Batch, iterations: int) -> None:
-        record, costly = self.record, _COSTLY * self.effort.most_work
+        record, costly = self.record, _COSTLY_FRACTION * self.effort.most_work
         end = record.count + iterations
         while record.count < end:
             if not self._ahead.logs.size:
                 self._ahead, accepted = self._move(batch, self._block)
                 record.moves["step"] += accepted[0], 1
                 record.moves["mixture"] += sum(accepted[1:]), len(accepted) - 1
-            taken, self._ahead = (
-                self._ahead[: end - record.count],
-                self._ahead[end - record.count :],
-            )
+            wanted = end - record.count
+            taken, self._ahead = self._ahead[:wanted], self._ahead[wanted:]
             record.add(self.target.values(taken.points))
-            self.doubtful += int(((taken.errors > _INEXACT) | (taken.work > costly)).sum())
+            self.inexact += int(((taken.errors > _INEXACT_ERROR) | (taken.work > costly)).sum())
 
     def state(self) -> dict[str, Any]:
-        parts: tuple[Any, ...] = (
-            self._proposal,
-            self._local,
-            self.effort,
-            self._current,
-            self._ahead,
-        )
+        parts: list[Any] = [self._proposal, self._local, self.effort, self._current, self._ahead]
         return {
             "rng": self._rng.bit_generator.state,
             "parts": [*map(asdict, parts)],
             "block": self._block,
-            "doubtful": self.doubtful,
+            "doubtful": self.inexact,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -101,10 +95,13 @@ class IndependenceChain:
         self._proposal, self._local = Mixture(**proposal), Mixture(**local)
         self.effort = Effort(**{**effort, "levels": tuple(effort["levels"])})
         self._current, self._block = Scored(**current), state["block"]
-        self._ahead, self.doubtful = Scored(**ahead), state["doubtful"]
+        self._ahead, self.inexact = Scored(**ahead), state["doubtful"]
 
     def _move(self, batch: sdk.Batch, count: int) -> tuple[Scored, list[bool]]:
-        """A step of a random walk, and then independent proposals. Returns each place after one."""
+        """A random-walk step, and then independent proposals: `count` moves in all.
+
+        Returns the chain's state after each, and whether each was accepted.
+        """
         rng, current = self._rng, self._current
         points = self._proposal.draw(rng, count)[0]
         size = 2 / math.sqrt(points.shape[1]) * math.exp(rng.uniform(-1, 0.3))

@@ -1,4 +1,4 @@
-"""Histograms of snapshots, beside those of as many individuals drawn from the posterior."""
+"""A posterior predictive check: histograms of snapshots, beside those of replicated data."""
 
 from __future__ import annotations
 
@@ -8,19 +8,26 @@ from typing import Any
 import numpy as np
 
 from ssfw import sdk
-from ssfw_plugins._lib.master_equation.likelihood.snapshots import Snapshots
-from ssfw_plugins._lib.master_equation.likelihood.steps import Limits
+from ssfw_plugins._lib.master_equation.intervals import KernelLimits
+from ssfw_plugins._lib.master_equation.snapshots import SnapshotLikelihood
 
-_MOST_CONDITIONS, _MOST_TIMES, _BINS, _LEAST_ROWS = 24, 6, 30, 10
-_NUMBERS, _LEAST_DRAWS = 4_000_000, 20
+_MOST_CONDITIONS = 24  # more would swell the result, and not fit a figure
+_MOST_TIMES = 6  # likewise; more are pooled
+_BINS = 30
+_LEAST_ROWS = 10  # for a histogram to say anything
+_MOST_NUMBERS = 4_000_000  # replicated in all, which bounds the time and the memory
+_LEAST_DRAWS = 20  # replicates, for a rough 95% band
 
 
 def histograms(
-    question: sdk.Inference, layouts: Sequence[Snapshots], draws: sdk.Array, batch: sdk.Batch
+    question: sdk.Inference,
+    layouts: Sequence[SnapshotLikelihood],
+    draws: sdk.Array,
+    batch: sdk.Batch,
 ) -> Iterator[dict[str, Any]]:
-    """For each condition, column and time; or for all times at once, if they are many."""
-    rng, limits = batch.generator(), Limits(1e-6, np.inf, batch.stop.flag)
-    draws = draws[: max(_NUMBERS // question.values.size, 2 * _LEAST_DRAWS)]
+    """A comparison for each condition, column and time; or for all times, if they are many."""
+    rng, limits = batch.generator(), KernelLimits(1e-6, np.inf, batch.stop.flag)
+    draws = draws[: max(_MOST_NUMBERS // question.values.size, 2 * _LEAST_DRAWS)]
     for part, layout in zip(question.parts()[:_MOST_CONDITIONS], layouts, strict=False):
         if len(part.times) < _LEAST_ROWS:
             continue
@@ -38,8 +45,8 @@ def histograms(
                     yield scope | _compared(part.values[rows, place], copies[:, rows, place])
 
 
-def misfits(found: Sequence[dict[str, Any]]) -> list[str]:
-    """A warning about the worst of them, if any is far off."""
+def misfit_warnings(found: Sequence[dict[str, Any]]) -> list[str]:
+    """A warning about the worst of the histograms, if any is far off."""
     worst = max(found, key=lambda each: each["misfit"], default=None)
     if not worst or worst["misfit"] <= 1:
         return []
@@ -47,16 +54,20 @@ def misfits(found: Sequence[dict[str, Any]]) -> list[str]:
     at, edges = int(gaps.argmax()), worst["edges"]
     when = "" if worst["time"] is None else f" at time {worst['time']:g}"
     where = f" ({worst['condition']})" if "condition" in worst else ""
-    return [
+    cause = (
         f"the model does not fit the data, so the rates may be far off: {worst['observed'][at]} "
         f"values of {worst['column']}{when}{where} lie between {edges[at]:.4g} and "
-        f"{edges[at + 1]:.4g}, where it predicts {worst['low'][at]} to {worst['high'][at]}. "
-        "Look at --plot, and check the reactions and --noise"
-    ]
+        f"{edges[at + 1]:.4g}, where it predicts {worst['low'][at]} to {worst['high'][at]}."
+    )
+    return [sdk.warning("poor-fit", cause, "Look at --plot, and check the reactions and --noise")]
 
 
 def _compared(seen: sdk.Array, copies: sdk.Array) -> dict[str, Any]:
-    """The first and the last bin hold all that lies beyond. A `misfit` above 1 is no chance."""
+    """The histogram of the data, and the quantiles of those of its replicates.
+
+    The first and the last bin hold all that lies beyond. A `misfit` above 1 is well beyond any
+    replicate's.
+    """
     low = min(np.quantile(seen, 0.002), np.quantile(copies, 0.002))
     high = max(np.quantile(seen, 0.998), np.quantile(copies, 0.998))
     width = (high - low) / _BINS or 1.0

@@ -12,23 +12,26 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import streams
 from ssfw_plugins._lib.latest import for_latest
-from ssfw_plugins._lib.master_equation.likelihood.likelihood import Effort
+from ssfw_plugins._lib.master_equation.likelihood import Effort
 from ssfw_plugins._lib.mcmc.chains import sample
 from ssfw_plugins.estimators.inference.exact_mcmc.bands import bands
 from ssfw_plugins.estimators.inference.exact_mcmc.chain import IndependenceChain, temper
-from ssfw_plugins.estimators.inference.exact_mcmc.histograms import histograms, misfits
-from ssfw_plugins.estimators.inference.exact_mcmc.target import TOLERANCE, Target
+from ssfw_plugins.estimators.inference.exact_mcmc.histograms import histograms, misfit_warnings
+from ssfw_plugins.estimators.inference.exact_mcmc.target import TOLERANCE, LogPosterior
 
-_AFFORDABLE = 60.0  # nominal seconds for a run
-_FIRST_ROUND = 256
-_LEAST_DRAWS, _MOST_DRAWS, _SUMMARY_WORK = 40, 120, 0.15
-_DOUBTFUL = 0.005  # of the draws
-_target = for_latest(Target)
+_DEFAULT_WORK = 60.0  # nominal seconds for a run; past these, another sampler is the default
+_FIRST_ROUND = 256  # iterations; the draws are nearly independent, so few are needed
+_LEAST_DRAWS = 40  # for bands and histograms, however slow the likelihood is
+_MOST_DRAWS = 120  # for those; more would hardly change a plot
+_SUMMARY_WORK = 0.15  # nominal seconds for those, between the two bounds
+_MOST_INEXACT = 0.005  # of the draws: a fifth of what lies past one end of a 95% interval
+_target = for_latest(LogPosterior)
 
 
 @for_latest
 def suits(question: sdk.Inference) -> bool:
-    each = _AFFORDABLE / (3000 + 1000 * len(question.priors))  # about its likelihoods
+    """Whether a trial finds the likelihood accurately, and quickly enough for a whole run."""
+    each = _DEFAULT_WORK / (3000 + 1000 * len(question.priors))  # about its likelihoods
     try:
         _, found = _target(question).first_guess(1.5 * each, sdk.Batch(0, 0, 1))
     except ssfw.Declined:
@@ -42,12 +45,13 @@ def run(question: sdk.Inference, context: sdk.Context) -> Iterator[ssfw.Row]:
 
     def review(ended: list[IndependenceChain]) -> list[str]:
         chains.extend(ended)
-        share = sum(c.doubtful for c in ended) / sum(c.record.count for c in ended)
-        warning = (
-            f"{share:.1%} of the draws lie where the master equation is too large or too stiff to "
-            "solve, so the posterior's tail may be cut off. Narrow the priors, or try -m pmmh"
+        part = sum(c.inexact for c in ended) / sum(c.record.count for c in ended)
+        cause = (
+            f"{part:.1%} of the draws lie where the master equation is too large or too stiff to "
+            "solve, so the posterior's tail may be cut off."
         )
-        return [warning] * (share > _DOUBTFUL)
+        warning = sdk.warning("truncation", cause, "Narrow the priors, or try -m pmmh")
+        return [warning] if part > _MOST_INEXACT else []
 
     def make() -> IndependenceChain:
         return IndependenceChain(target, context.options["warm_up"])
@@ -62,7 +66,7 @@ def run(question: sdk.Inference, context: sdk.Context) -> Iterator[ssfw.Row]:
         layouts, draws = _for_summaries(target, chains[0].effort, draws, batch)
         if question.snapshots:
             found = [*histograms(question, layouts, draws, batch)]
-            details, warnings = {"histograms": found} if found else {}, misfits(found)
+            details, warnings = {"histograms": found} if found else {}, misfit_warnings(found)
         else:
             details, warnings = {"bands": bands(question, layouts[0], draws, batch)}, []
     for row in rows:
@@ -71,13 +75,11 @@ def run(question: sdk.Inference, context: sdk.Context) -> Iterator[ssfw.Row]:
 
 
 def _for_summaries(
-    target: Target, effort: Effort, draws: sdk.Array, batch: sdk.Batch
+    target: LogPosterior, effort: Effort, draws: sdk.Array, batch: sdk.Batch
 ) -> tuple[Sequence[Any], sdk.Array]:
     """Layouts that hold nearly all the draws, and as many of those as are cheap, in any order."""
-    likelihood, draws = (
-        target.likelihood,
-        batch.substream(streams.POSTERIOR_SHUFFLE).generator().permutation(draws),
-    )
+    rng = batch.substream(streams.POSTERIOR_SHUFFLE).generator()
+    likelihood, draws = target.likelihood, rng.permutation(draws)
     found = likelihood(draws[:_LEAST_DRAWS], effort, batch)
     count = int(np.clip(_SUMMARY_WORK / found.work.mean(), _LEAST_DRAWS, _MOST_DRAWS))
     widest = tuple(np.quantile(found.levels, 0.95, axis=0, method="nearest").tolist())

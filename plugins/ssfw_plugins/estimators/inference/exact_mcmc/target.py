@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ssfw import sdk
-from ssfw_plugins._lib.master_equation.likelihood.likelihood import Effort, Evaluated, Likelihood
+from ssfw_plugins._lib.master_equation.likelihood import Effort, Evaluated, Likelihood
 from ssfw_plugins._lib.mcmc.mixture import Mixture
 from ssfw_plugins._lib.mcmc.priors import Prior
 
-TOLERANCE = 1e-3  # of a log-likelihood
-_SCALINGS = 4
-_LEAPS = (-3, 3, -7, 7)  # out of values at which the data have no chance
+TOLERANCE = 1e-3  # in a log-likelihood: it distorts the posterior far less than sampling does
+_MOST_SCALINGS = 4  # of the first guess, each way; the tempering does the rest
+_LEAPS = (-3, 3, -7, 7)  # out of values at which the data have probability 0
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,9 @@ def joined(parts: list[Scored]) -> Scored:
     return Scored(*map(np.concatenate, columns))
 
 
-class Target:
+class LogPosterior:
+    """The log posterior density of points z on the priors' scales, as [point, unknown]."""
+
     def __init__(self, question: sdk.Inference) -> None:
         self.question, self.likelihood = question, Likelihood(question)
         self.priors = [Prior(question, name) for name in question.priors]
@@ -46,6 +48,7 @@ class Target:
         """The model's own values."""
 
     def values(self, points: sdk.Array) -> sdk.Array:
+        """The unknowns' values at these points."""
         found = [[*map(Prior.value, self.priors, point)] for point in points.tolist()]
         return np.reshape(found, points.shape)
 
@@ -60,7 +63,7 @@ class Target:
         errors[inside], work[inside] = found.errors, found.work
         return Scored(points, logs, errors, work)
 
-    def probe(self, most_work: float, batch: sdk.Batch, points: sdk.Array) -> Evaluated:
+    def pilot(self, most_work: float, batch: sdk.Batch, points: sdk.Array) -> Evaluated:
         """The likelihood from the smallest boxes up, which shows what the points need."""
         return self.likelihood(self.values(points), Effort(TOLERANCE, most_work), batch)
 
@@ -81,20 +84,20 @@ class Target:
         if best[2].errors[0] <= TOLERANCE:
             effort = replace(effort, floor=best[2].logs[0] - 20)
             for step in (self.units, -self.units):
-                for _ in range(_SCALINGS):
+                for _ in range(_MOST_SCALINGS):
                     if (other := tried(best[1] + step, effort))[0] <= best[0]:
                         break
                     best = other
         return best[1:]
 
     def wide(self, guess: sdk.Array) -> Mixture:
-        """Half is like the priors. Half lies around the guess, as a vague prior finds nothing."""
-        centres, sds = np.transpose([prior_spread(prior) for prior in self.priors])
+        """The first proposal: half like the priors, and half near the guess, for vague priors."""
+        centres, sds = np.transpose([_prior_moments(prior) for prior in self.priors])
         roots = np.array([np.diag(sds), np.diag(np.minimum(sds, 1.5 * self.units))])
         return Mixture(np.array([0.5, 0.5]), np.array([centres, guess]), roots)
 
 
-def prior_spread(prior: Prior) -> tuple[float, float]:
+def _prior_moments(prior: Prior) -> tuple[float, float]:
     """The mean and the deviation of z, within a vague prior's first twenty units."""
     centre, reach = prior.mode(), 20 * prior.unit
     for _ in range(8):

@@ -1,4 +1,11 @@
-"""Finite state projection: solve the master equation on a state set that grows as needed."""
+"""Finite state projection: solve the master equation on a state set that grows as needed.
+
+The method is that of Munsky and Khammash (2006); `_lib.master_equation` has the solvers.
+
+- `means` gives means and their derivatives, with `quantiles`.
+- `hitting` gives hitting probabilities, and `long_run` passage times and stationary probabilities.
+- `likelihood` gives the log-likelihood of data, and `size` guesses whether a network fits.
+"""
 
 from __future__ import annotations
 
@@ -31,6 +38,7 @@ def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row | ssf
 
 
 def suits(question: sdk.Question) -> bool:
+    """Whether the states are likely to be few enough, where trying would be costly."""
     from ssfw_plugins._lib.master_equation.queues import on_network
     from ssfw_plugins.estimators.solvers.exact.size import may_fit
 
@@ -57,6 +65,7 @@ def declines(question: sdk.Question, options: sdk.Options) -> str | None:
 
 
 def offers(question: sdk.Question, context: sdk.Context) -> Iterable[sdk.Offer]:
+    """What `auto` may try. For `simulate`, large counts that settle are left to sampling."""
     from ssfw_plugins._lib.leaping.need import has_small_counts
 
     model = question.model

@@ -1,4 +1,9 @@
-"""Means, their derivatives and quantiles, at times, over spans and at steady state."""
+"""Means, their derivatives and quantiles, at times, over spans and at steady state.
+
+With p the distribution and s its derivative in a parameter, the mean of f is p f, and its
+derivative is s f + p df. The error is taken as the leak of p and s, times twice the largest |f| in
+the box.
+"""
 
 from __future__ import annotations
 
@@ -16,11 +21,11 @@ from ssfw_plugins._lib.master_equation import transient
 from ssfw_plugins._lib.master_equation.growing import Deadline, grow
 from ssfw_plugins._lib.master_equation.space import Network, Space
 from ssfw_plugins._lib.master_equation.stationary import Stationary, grow_long_run
-from ssfw_plugins.estimators.solvers.exact.laws import Outline, outline
+from ssfw_plugins.estimators.solvers.exact.quantiles import Marginals, marginals
 
-_VECTOR_NUMBERS = 400_000  # in one vector of the Arnoldi basis
-_TAIL_SLOPE = 30  # about how much faster than its parameter a tail probability changes
-_SLOPE_ROOM = 100  # a derivative may leak this many times the tolerance
+_MAX_VECTOR_SIZE = 400_000  # of the Arnoldi basis; further parameters are solved in turns
+_TAIL_ELASTICITY = 30  # about how much faster than its parameter a tail probability changes
+_DERIVATIVE_SLACK = 100  # a derivative may leak this many times the tolerance
 
 
 @dataclass(frozen=True)
@@ -33,9 +38,9 @@ class _Solution:
     sds: sdk.Array
     warnings: tuple[str, ...] = ()
     leaks: Any = 0.0
-    """Of the derivatives of the law, through each face."""
-    outlines: Sequence[Outline] = ()
-    """Of the quantities' laws at each time, if no derivative is wanted."""
+    """The leak of the distribution's derivatives through each face."""
+    summaries: Sequence[Marginals] = ()
+    """The quantities' marginals at each time, if no derivative is wanted."""
 
 
 def answer(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssfw.Skip]:
@@ -48,31 +53,30 @@ def answer(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | 
         return
     network = Network(model, question.relevant_variables(), names)
     limits = {**context.options, "deadline": Deadline(context.seconds_left, context.charge)}
+    solve = _at_steady_state if question.mode == "steady-state" else _at_times
     with context.timed():
-        if question.mode == "steady-state":
-            solution = _at_steady_state(question, network, names, limits)
-        else:
-            solution = _at_times(question, network, names, limits)
+        solution = solve(question, network, names, limits)
     for index, name in enumerate(names, 1) if names else [(0, None)]:
         if np.isfinite(solution.figures[index]).all():
             yield from _rows(question, solution, index, name)
         else:
-            reason = "a propensity, a quantity or its limit has no derivative in it; use fd"
-            yield ssfw.Skip(wrt=name, reason=reason)
+            cause = "a propensity, a quantity or its limit has no derivative in it"
+            yield ssfw.Skip(wrt=name, reason=sdk.warning("unsupported", cause, "use fd"))
 
 
 def _rows(
     question: sdk.Question, solution: _Solution, index: int, name: str | None
 ) -> Iterator[ssfw.Row]:
+    """The rows of the derivatives in the parameter `name`, or with none, of the means."""
     times: tuple[Any, ...] = question.times or (None,)
     shape = (len(question.observables), len(times))
     tables = (solution.figures[index], solution.errors[index], solution.figures[0], solution.sds)
     cells = np.stack([np.broadcast_to(table, shape) for table in tables], axis=-1).tolist()
-    outlines = [*solution.outlines] * (len(times) // (len(solution.outlines) or 1))
+    summaries = [*solution.summaries] * (len(times) // (len(solution.summaries) or 1))
     quantiles: list[ssfw.Row] = []
     for place, (quantity, line) in enumerate(zip(question.observables, cells, strict=True)):
         for turn, (time, (value, error, mean, sd)) in enumerate(zip(times, line, strict=True)):
-            details = {"sd": sd, **(outlines[turn].details(place) if outlines else {})}
+            details = {"sd": sd, **(summaries[turn].details(place) if summaries else {})}
             if name:
                 value, error = (value, error) if question.affects(name, quantity) else (0.0, 0.0)
                 scale = question.model.parameters[name] / mean if mean else math.nan
@@ -92,16 +96,18 @@ def _rows(
                 details={**details, "states": solution.space.size, "truncation_error": error},
                 warnings=solution.warnings,
             )
-            quantiles += outlines[turn].quantile_rows(place, row) if outlines else []
+            quantiles += summaries[turn].quantile_rows(place, row) if summaries else []
             yield row
     yield from quantiles
 
 
 def _quantities(question: sdk.Question, space: Space, names: list[str], time: float) -> sdk.Array:
-    """As [the values and then their slopes in each parameter, quantity, state]."""
+    """The quantities, as [the values and then their derivative in each name, quantity, state]."""
     quantities = [*question.observables.values()]
-    slopes = [each.diff(symbol) for symbol in question.model.symbols(names) for each in quantities]
-    values = space.evaluate(quantities + slopes, time).reshape(-1, len(quantities), space.size)
+    partials = [
+        each.diff(symbol) for symbol in question.model.symbols(names) for each in quantities
+    ]
+    values = space.evaluate(quantities + partials, time).reshape(-1, len(quantities), space.size)
     for quantity, state in np.argwhere(~np.isfinite(values[0]))[:1]:
         raise ssfw.Declined(
             f"the quantity {sdk.quote([*question.observables][quantity])} is not finite in the "
@@ -110,10 +116,10 @@ def _quantities(question: sdk.Question, space: Space, names: list[str], time: fl
     return values
 
 
-def _scales(question: sdk.Question, names: list[str], slopes: list[sdk.Array]) -> sdk.Array:
-    """A move in each parameter that changes the law: its value, or else one more firing."""
+def _scales(question: sdk.Question, names: list[str], partials: list[sdk.Array]) -> sdk.Array:
+    """A move in each parameter that changes the distribution: its value, or one more firing."""
     firings = [
-        question.times[-1] * np.nan_to_num(np.abs(s), posinf=0).max(initial=0) for s in slopes
+        question.times[-1] * np.nan_to_num(np.abs(s), posinf=0).max(initial=0) for s in partials
     ]
     values = (abs(question.model.parameters[name]) for name in names)
     scales = [max(v, 1 / n if n else 0) or 1.0 for v, n in zip(values, firings, strict=True)]
@@ -129,22 +135,18 @@ def _sizes(values: sdk.Array) -> sdk.Array:
 def _at_times(
     question: sdk.Question, network: Network, names: list[str], limits: dict[str, Any]
 ) -> _Solution:
-    def leaks(space: Space) -> tuple[Space | _Solution, sdk.Array]:
-        def proceed(law: sdk.Array) -> bool:
-            limits["deadline"].check()
-            return bool(law[space.size :].sum() < 0.5)
+    """Solve at the question's times, on a box that first holds p and then its derivatives."""
 
-        generator = space.generator(space.rates)
-        ((laws, _),) = transient.evolve(
-            generator, [], space.initial, question.times[-1:], proceed, limits["deadline"].charge
-        )
+    def leaks(space: Space) -> tuple[Space | _Solution, sdk.Array]:
+        deadline, last = limits["deadline"], question.times[-1:]
+        ((pmfs, _),) = transient.evolve(space, [], last, deadline, max_leak=0.5)
         # Below the solver's own error, a leak cannot be told from none.
-        lost = np.maximum(laws[0, space.size :] - transient.TOLERANCE, 0)
+        lost = np.maximum(pmfs[0, space.size :] - transient.TOLERANCE, 0)
         if lost.sum() > limits["tolerance"]:
             return space, lost
-        # A parameter near 0 can send its derivative where the law itself does not go.
-        solution = _solve_on(space, question, names, limits["deadline"])
-        return solution, np.maximum(lost, solution.leaks / _SLOPE_ROOM - transient.TOLERANCE)
+        # A parameter near 0 can send its derivative where the distribution itself does not go.
+        solution = _solve_on(space, question, names, deadline)
+        return solution, np.maximum(lost, solution.leaks / _DERIVATIVE_SLACK - transient.TOLERANCE)
 
     found = grow(network, leaks, **limits)
     if isinstance(found, Space):
@@ -152,12 +154,11 @@ def _at_times(
     return found
 
 
-def _solve_on(
-    space: Space, question: sdk.Question, names: list[str], deadline: Deadline
-) -> _Solution:
-    size = max(_VECTOR_NUMBERS // space.size - 1, 1)
+def _solve_on(space: Space, question: sdk.Question, names: list[str], limit: Deadline) -> _Solution:
+    """Solve on one space, for as many parameters at a time as the memory allows."""
+    size = max(_MAX_VECTOR_SIZE // space.size - 1, 1)
     first, *others = (
-        _follow(question, space, names[start : start + size], deadline)
+        _integrate(question, space, names[start : start + size], limit)
         for start in range(0, len(names) or 1, size)
     )
     return replace(
@@ -168,83 +169,75 @@ def _solve_on(
     )
 
 
-def _follow(
+def _integrate(
     question: sdk.Question, space: Space, names: list[str], deadline: Deadline
 ) -> _Solution:
-    def proceed(_: sdk.Array) -> bool:
-        deadline.check()
-        return True
-
-    slopes = [space.slopes(name) for name in names]
-    scales, leaks = _scales(question, names, slopes)[:, None], np.zeros(space.faces)
-    defined = np.array([[True], *([np.isfinite(each).all()] for each in slopes)])
+    """Integrate the master equation, with its derivatives in the parameters `names`."""
+    partials = [space.rate_derivatives(name) for name in names]
+    scales, leaks = _scales(question, names, partials)[:, None], np.zeros(space.faces)
+    defined = np.array([[True], *([np.isfinite(each).all()] for each in partials)])
     generators = [
         space.generator(np.nan_to_num(each, posinf=0, neginf=0) * scale)
-        for each, scale in zip(slopes, scales[1:], strict=True)
+        for each, scale in zip(partials, scales[1:], strict=True)
     ]
     start = question.burn_in or 0.0
-    course = transient.evolve(
-        space.generator(space.rates),
-        generators,
-        space.initial,
-        [start, *question.times],
-        proceed,
-        deadline.charge,
-    )
-    _, before = next(course)
+    solutions = transient.evolve(space, generators, [start, *question.times], deadline)
+    _, before = next(solutions)
     timed = any(quantity.has(sdk.TIME) for quantity in question.observables.values())
-    values, figures, errors, sds, outlines = None, [], [], [], []
-    for time, (laws, integrals) in zip(question.times, course, strict=True):
+    values, figures, errors, sds, summaries = None, [], [], [], []
+    for time, (pmfs, integrals) in zip(question.times, solutions, strict=True):
         if values is None or timed:
             values = _quantities(question, space, names, time)
-        leaks = np.maximum(leaks, np.abs(laws[:, space.size :]).max(axis=0))
-        lost = np.abs(laws[:, space.size :]).sum(axis=1, keepdims=True) + transient.TOLERANCE
+        leaks = np.maximum(leaks, np.abs(pmfs[:, space.size :]).max(axis=0))
+        lost = np.abs(pmfs[:, space.size :]).sum(axis=1, keepdims=True) + transient.TOLERANCE
         # Over very long times, rounding shows as probability that is not conserved.
-        lost += np.abs(laws.sum(axis=1, keepdims=True) - np.eye(len(laws), 1))
+        lost += np.abs(pmfs.sum(axis=1, keepdims=True) - np.eye(len(pmfs), 1))
         errors.append((lost + lost[0]) / scales * _sizes(values[0]) * (time > 0))
         if question.mode == "average":
-            laws = (integrals - before) / (time - start)
-        laws = laws[:, : space.size] / scales
-        figure = np.where(defined, laws @ values[0].T, math.nan)
-        figure[1:] += values[1:] @ laws[0]
+            pmfs = (integrals - before) / (time - start)
+        pmfs = pmfs[:, : space.size] / scales
+        figure = np.where(defined, pmfs @ values[0].T, math.nan)
+        figure[1:] += values[1:] @ pmfs[0]
         figures.append(figure)
-        sds.append(_sds(values[0], laws[0]))
+        sds.append(_sds(values[0], pmfs[0]))
         if not names:
             last = time == question.times[-1]
-            outlines.append(outline(question, values[0], laws[0], lost.item(), last=last))
+            summaries.append(marginals(question, values[0], pmfs[0], lost.item(), last=last))
     return _Solution(
-        space, np.stack(figures, -1), np.stack(errors, -1), np.stack(sds, -1), (), leaks, outlines
+        space, np.stack(figures, -1), np.stack(errors, -1), np.stack(sds, -1), (), leaks, summaries
     )
 
 
-def _sds(values: sdk.Array, law: sdk.Array) -> sdk.Array:
-    return np.asarray(np.sqrt(np.maximum(np.square(values - (values @ law)[:, None]) @ law, 0)))
+def _sds(values: sdk.Array, pmf: sdk.Array) -> sdk.Array:
+    return np.asarray(np.sqrt(np.maximum(np.square(values - (values @ pmf)[:, None]) @ pmf, 0)))
 
 
 def _at_steady_state(
     question: sdk.Question, network: Network, names: list[str], limits: dict[str, Any]
 ) -> _Solution:
+    """Solve for the limit, with derivatives from the Poisson equation."""
+
     def leaks(solved: Stationary) -> tuple[tuple[Stationary, list[float]], sdk.Array]:
         space, lost = solved.space, solved.leaks()
         worst, errors = lost, [lost.sum() + solved.rounding + 1e-12]
         for name in names if lost.sum() < max(1e-3, 2 * limits["tolerance"]) else ():
-            slopes = np.nan_to_num(space.slopes(name), posinf=0, neginf=0)
-            own, scale = solved.slope_leaks(slopes, question.model.parameters[name])
-            worst = np.maximum(worst, own / _SLOPE_ROOM)
-            errors.append(max(own.sum(), _TAIL_SLOPE * errors[0]) / scale)
+            partials = np.nan_to_num(space.rate_derivatives(name), posinf=0, neginf=0)
+            own, scale = solved.derivative_leaks(partials, question.model.parameters[name])
+            worst = np.maximum(worst, own / _DERIVATIVE_SLACK)
+            errors.append(max(own.sum(), _TAIL_ELASTICITY * errors[0]) / scale)
         return (solved, errors), worst
 
-    solved, lost = grow_long_run(network, leaks, limits)
+    solved, lost = grow_long_run(network, leaks, **limits)
     space = solved.space
     values = _quantities(question, space, names, 0.0)
-    figures, errors = values @ solved.law, np.outer(lost, _sizes(values[0]))
-    potentials = [solved.potentials(each) for each in values[0]]
+    figures, errors = values @ solved.pi, np.outer(lost, _sizes(values[0]))
+    poisson = [solved.solve_poisson(each) for each in values[0]]
     for row, name in enumerate(names, 1):
-        slopes = space.slopes(name)
+        partials = space.rate_derivatives(name)
         with np.errstate(all="ignore"):
-            slope, rounding = np.transpose([solved.derivative(each, slopes) for each in potentials])
-        figures[row] += slope
+            change, rounding = np.transpose([solved.derivative(each, partials) for each in poisson])
+        figures[row] += change
         errors[row] += rounding
-    warnings, sds = tuple(solved.warnings()), _sds(values[0], solved.law)[:, None]
-    outlines = [] if names else [outline(question, values[0], solved.law, lost[0], last=True)]
-    return _Solution(space, figures[..., None], errors[..., None], sds, warnings, 0.0, outlines)
+    warnings, sds = tuple(solved.warnings()), _sds(values[0], solved.pi)[:, None]
+    summaries = [] if names else [marginals(question, values[0], solved.pi, lost[0], last=True)]
+    return _Solution(space, figures[..., None], errors[..., None], sds, warnings, 0.0, summaries)

@@ -9,13 +9,15 @@ import numpy as np
 import ssfw
 from ssfw import sdk
 
-_MOST_SPECIES, _MOST_CHANNELS = 60, 2000
-_ALWAYS_TRIED = 3  # dimensions
-_TYPICAL_RANGE, _MOST_STATES = 30, 200_000
+_MOST_SPECIES = 60  # as in `master_equation.space`
+_MOST_CHANNELS = 2000  # past these, the linear programs are no longer quick
+_ALWAYS_TRIED_RANK = 3  # so few dimensions mostly fit, and trying is cheap
+_TYPICAL_RANGE = 30  # a guess at the values that a count takes, if nothing bounds it sooner
+_MOST_STATES = 200_000  # the default of the option max_states
 
 
 def may_fit(question: sdk.Question) -> bool:
-    """From the dimensions that conservation laws leave, and the bounds that they put on counts."""
+    """Whether the ranges of the counts that conservation laws leave free have a small product."""
     model = question.model
     assert isinstance(model, ssfw.ReactionModel)
     species = [name for name in question.relevant_variables() if not model.is_constant(name)]
@@ -23,7 +25,7 @@ def may_fit(question: sdk.Question) -> bool:
     if len(species) > _MOST_SPECIES or len(channels) > _MOST_CHANNELS or model.irregularity():
         return False
     jumps = sdk.jump_matrix(species, channels).astype(float)
-    if len(species) <= _ALWAYS_TRIED or np.linalg.matrix_rank(jumps) <= _ALWAYS_TRIED:
+    if len(species) <= _ALWAYS_TRIED_RANK or np.linalg.matrix_rank(jumps) <= _ALWAYS_TRIED_RANK:
         return True
     from scipy.optimize import linprog
 

@@ -10,17 +10,8 @@ every propensity is linear in the counts.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
-import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.questions import EVERY_MODE
-
-
-def run(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssfw.Skip]:
-    from ssfw_plugins.estimators.solvers.lna.rows import answer
-
-    return answer(question, context)
 
 
 @sdk.hookimpl
@@ -28,6 +19,7 @@ def ssfw_estimator() -> sdk.Estimator:
     return sdk.Estimator(
         name="lna",
         summary="Approximate and instant: the rate equations, with linear noise",
+        citation="van Kampen 1981, Stochastic processes in physics and chemistry",
         tasks=("simulate", "sensitivity"),
         models=("reactions",),
         modes=EVERY_MODE,
@@ -35,5 +27,5 @@ def ssfw_estimator() -> sdk.Estimator:
         biased=True,
         approximation="it takes the propensities as linear in the counts, near their means",
         since=2,
-        run=run,
+        run=sdk.lazy(f"{__name__}.rows", "answer"),
     )

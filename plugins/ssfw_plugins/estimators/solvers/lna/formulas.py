@@ -23,9 +23,10 @@ def names_in(expressions: Iterable[sdk.Expr]) -> set[str]:
 
 
 class Formulas:
-    """Derivatives are in the `varying` names and then in `wrt`, and are 0 where undefined.
+    """Evaluates expressions and their Jacobian, in the `varying` names and then in `wrt`.
 
-    Those that may not be 0 lie at `rows` and `columns` of their matrix.
+    The `partials` that may not be 0 lie at `rows` and `columns` of the `matrix`. Undefined ones are
+    0.
     """
 
     def __init__(
@@ -46,20 +47,20 @@ class Formulas:
         self.rows, self.columns = np.array([each[:2] for each in entries], int).reshape(-1, 2).T
         self.shape = len(expressions), len(places)
         self.values = _Evaluation(expressions, varying, parameters)
-        self._slopes = _Evaluation([each[2] for each in entries], varying, parameters)
+        self._partials = _Evaluation([each[2] for each in entries], varying, parameters)
 
-    def slopes(self, time: float, state: sdk.Array) -> sdk.Array:
-        slopes = self._slopes(time, state)
-        return np.where(np.isfinite(slopes), slopes, 0.0)
+    def partials(self, time: float, state: sdk.Array) -> sdk.Array:
+        partials = self._partials(time, state)
+        return np.where(np.isfinite(partials), partials, 0.0)
 
     def matrix(self, time: float, state: sdk.Array) -> sdk.Array:
         matrix = np.zeros(self.shape)
-        np.add.at(matrix, (self.rows, self.columns), self.slopes(time, state))
+        np.add.at(matrix, (self.rows, self.columns), self.partials(time, state))
         return matrix
 
 
 class _Evaluation:
-    """What depends on the parameters alone is worked out once."""
+    """Evaluates expressions. Those that depend on the parameters alone are worked out once."""
 
     def __init__(
         self, expressions: Sequence[sdk.Expr], varying: Sequence[str], known: Mapping[str, float]

@@ -9,13 +9,13 @@ from scipy import linalg
 from scipy.sparse.linalg import splu
 
 from ssfw import sdk
-from ssfw_plugins.estimators.solvers.lna.equations import Equations
+from ssfw_plugins.estimators.solvers.lna.equations import MomentEquations
 
 
-class Factors:
-    """Of I - c `Equations.jacobian`. Its first block, I - c J, decides all the others."""
+class NewtonFactors:
+    """The factors of I - c `MomentEquations.jacobian`, all from its first block, I - c J."""
 
-    def __init__(self, equations: Equations, matrix: Any) -> None:
+    def __init__(self, equations: MomentEquations, matrix: Any) -> None:
         self._shape, size = equations.shape, equations.size
         own = matrix[:size, :size].tocsc()
         # The usual ordering fills the factors, as a few species take part in most reactions.

@@ -9,7 +9,7 @@ import sympy
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins.estimators.solvers.lna.equations import Equations
+from ssfw_plugins.estimators.solvers.lna.equations import MomentEquations
 from ssfw_plugins.estimators.solvers.lna.formulas import Formulas, calls, names_in
 
 _VARIANCES: dict[str, Callable[..., sdk.Expr]] = {
@@ -24,10 +24,16 @@ _VARIANCES: dict[str, Callable[..., sdk.Expr]] = {
 
 
 class Reset:
-    """New `values` for some species. They may hold `noises`, each of mean 0 and this variance."""
+    """Sets some species to new `values`, and carries the covariance or derivatives through.
+
+    The values may hold `noises`, each of mean 0 and the given variance, and are linearised in them.
+    """
 
     def __init__(
-        self, equations: Equations, values: Mapping[str, sdk.Expr], noises: Mapping[str, sdk.Expr]
+        self,
+        equations: MomentEquations,
+        values: Mapping[str, sdk.Expr],
+        noises: Mapping[str, sdk.Expr],
     ) -> None:
         self._equations, self._noises = equations, len(noises)
         place = {name: index for index, name in enumerate(equations.species)}
@@ -42,8 +48,8 @@ class Reset:
         table[0, targets], variances = np.split(self._formulas.values(time, point), [len(targets)])
         if len(table) == 1:
             return table
-        slopes = self._formulas.matrix(time, point)[: len(targets)]
-        of_species, of_noises, of_parameters = np.split(slopes, [count, point.size], axis=1)
+        partials = self._formulas.matrix(time, point)[: len(targets)]
+        of_species, of_noises, of_parameters = np.split(partials, [count, point.size], axis=1)
         table[1:, targets] = table[1:, :count] @ of_species.T
         if equations.noisy:
             covariance = table[1:]
@@ -54,7 +60,8 @@ class Reset:
         return table
 
 
-def at_start(equations: Equations) -> Reset:
+def at_start(equations: MomentEquations) -> Reset:
+    """The reset that turns a table of zeros into the initial one."""
     values, noises = {}, {}
     for name in equations.species:
         start = equations.model.initial[name]
@@ -65,8 +72,8 @@ def at_start(equations: Equations) -> Reset:
     return Reset(equations, values, noises)
 
 
-def at_events(equations: Equations) -> dict[str, Reset]:
-    """By name, the events that set a species that matters."""
+def at_events(equations: MomentEquations) -> dict[str, Reset]:
+    """The reset of each event that sets a species that matters, by the event's name."""
     model, species, resets = equations.model, set(equations.species), {}
     timed = model.timed_events()
     for name, event in model.events.items():
@@ -91,7 +98,7 @@ def at_events(equations: Equations) -> dict[str, Reset]:
     return resets
 
 
-def _variance(equations: Equations, family: str, arguments: Sequence[sdk.Expr]) -> sdk.Expr:
+def _variance(equations: MomentEquations, family: str, arguments: Sequence[sdk.Expr]) -> sdk.Expr:
     if not equations.noisy:
         return sympy.S.Zero
     if family not in _VARIANCES:
@@ -100,7 +107,7 @@ def _variance(equations: Equations, family: str, arguments: Sequence[sdk.Expr]) 
 
 
 def _unrounded(value: sdk.Expr, varying: set[str]) -> sdk.Expr:
-    """Rounding a count, as in floor(X / 2), would hide the slope."""
+    """The value without any rounding of counts, as in floor(X / 2), which hides the derivative."""
     while rounded := [c for c in calls([value], ("floor", "ceil")) if names_in([c]) & varying]:
         value = value.xreplace({call: call.args[0] for call in rounded})
     return value

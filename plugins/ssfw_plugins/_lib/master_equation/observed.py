@@ -12,20 +12,19 @@ from scipy import special
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.master_equation.space import Indices, TooLarge
+from ssfw_plugins._lib.master_equation.space import Indices, TooLarge, Transitions
 
-_MAX_SPECIES, _MAX_CHANNELS = 30, 200
-_GROWTH = 1.7  # of a margin, with each level
+_MAX_SPECIES = 30  # a larger network is refused before its formulas are compiled
+_MAX_CHANNELS = 200  # likewise
+_MARGIN_GROWTH = 1.7  # with each level; less takes more attempts, and more wastes states
 _SEEN = sympy.Symbol("<seen>")
 
 
-@lru_cache(maxsize=256)
-def _compiled(formulas: tuple[sdk.Expr, ...], symbols: tuple[Any, ...]) -> Callable[..., list[Any]]:
-    return sdk.vectorize(formulas, symbols)
+_vectorize = lru_cache(maxsize=256)(sdk.vectorize)
 
 
 def tracked_species(parts: Sequence[sdk.Inference]) -> list[str]:
-    """Those that can affect an observation, less the ones that keep a known value."""
+    """The species that can affect an observation, less those that keep a known value."""
     model = parts[0].model
     relevant = {name for part in parts for name in part.relevant_variables()}
     found = [
@@ -40,23 +39,20 @@ def tracked_species(parts: Sequence[sdk.Inference]) -> list[str]:
     return found
 
 
-class System:
-    """`points` are values of the unknowns, as [point, unknown]. States are [state, species]."""
+class ObservedNetwork(Transitions):
+    """The transitions with their rates, the observables, their noise and the initial counts.
+
+    In every method, `points` are values of the unknowns as [point, unknown], and `states` are
+    counts as [state, species].
+    """
 
     def __init__(self, question: sdk.Inference, species: Sequence[str], max_states: int) -> None:
         model = question.model
         assert isinstance(model, ssfw.ReactionModel)
-        self.question, self.species, self.max_states = question, [*species], max_states
-        self.channels = [c for c in model.channels if not c.change.keys().isdisjoint(species)]
+        super().__init__(model, species)
+        self.question, self.max_states = question, max_states
         if len(self.channels) > _MAX_CHANNELS:
             raise TooLarge(f"more than {_MAX_CHANNELS} reactions bear on the data")
-        self.reactants, self.changes = (
-            np.array(
-                [[getattr(c, side).get(name, 0) for name in species] for c in self.channels],
-                np.int64,
-            ).reshape(-1, len(species))
-            for side in ("reactants", "change")
-        )
         self.counters = np.isin(species, question.counters)
 
         known = {n: v for n, v in model.parameters.items() if n not in question.priors}
@@ -81,35 +77,31 @@ class System:
         self._ends = self._function([s.arguments[end] for s in self._starts for end in (0, -1)])
 
         self.exact = np.array([noise.family == "exact" for noise in noises])
-        """Which columns have no noise."""
+        """Which columns of the data are observed with no noise."""
         self.fixed_noise = not any(each.has(*self._unknowns) for each in densities)
         self.fixed_start = all(s.parameters.isdisjoint(question.priors) for s in self._starts)
         self.observed = np.array(
             [any(v.has(symbol) for v in self._observables) for symbol in model.symbols(species)]
         )
         self.given = np.array([[model.parameters.get(name, 1.0) for name in question.priors]])
-        for name, value, exact in zip(
-            question.observables, self._observables, self.exact, strict=True
-        ):
-            if exact and value.has(*self._unknowns):
-                raise ssfw.Declined(
-                    f"{sdk.quote(name)} is exact but depends on an unknown; give it a --noise"
-                )
+        for place, name in enumerate(map(sdk.quote, question.observables)):
+            if self.exact[place] and self._observables[place].has(*self._unknowns):
+                raise ssfw.Declined(f"{name} is exact but depends on an unknown; give it a --noise")
 
     def rates(self, points: sdk.Array, states: Any) -> sdk.Array:
-        """As [point, channel, state]."""
+        """The propensities, as [point, channel, state]."""
         rates = np.empty((len(points), len(self.channels), len(states)))
         for channel, rate in enumerate(self._call(self._rates, points, states)):
             rates[:, channel] = rate
         return rates
 
     def values(self, states: Any, point: sdk.Array | None = None) -> sdk.Array:
-        """Of the observables, as [state, column]. The exact ones are the same at any point."""
+        """The observables, as [state, column]. The exact ones are the same at any point."""
         found = self._call(self._values, self.given if point is None else point[None], states)
         return np.stack([np.broadcast_to(each, (1, len(states)))[0] for each in found], axis=-1)
 
     def log_densities(self, points: sdk.Array, states: Any, seen: sdk.Array) -> sdk.Array:
-        """Of each row of `seen` in the state beside it, as [point, row]."""
+        """The log density of each row of `seen` in the state beside it, as [point, row]."""
         total = np.zeros((len(points), len(states)))
         for density, column in zip(self._densities, seen.T, strict=True):
             (found,) = self._call(density, points, states, column)
@@ -117,8 +109,8 @@ class System:
                 total += np.where(np.isnan(column), 0, found)
         return np.where(total < np.inf, total, -np.inf)
 
-    def below_at_start(self, points: sdk.Array, species: int, counts: Indices) -> sdk.Array:
-        """The chance that a species starts at each count or less, as [point, count]."""
+    def initial_cdf(self, points: sdk.Array, species: int, counts: Indices) -> sdk.Array:
+        """The probability that a species starts at each count or less, as [point, count]."""
         ends = self._call(self._ends, points, np.zeros((1, len(self.species))))
         low, high = (each + np.zeros((len(points), 1)) for each in ends[2 * species :][:2])
         if self._starts[species].distribution == "poisson":
@@ -128,8 +120,8 @@ class System:
 
     @cached_property
     def start(self) -> tuple[Indices, Any]:
-        """The least and the most of each species at the given values, and which may differ."""
-        parameters, unknowns = self.question.model.parameters, self.question.priors
+        """The bounds of each initial count at the model's values, and which may pass them."""
+        parameters, unknowns = self.model.parameters, self.question.priors
         ends = [start.values(parameters) for start in self._starts]
         free = [
             start.distribution == "poisson" or not start.parameters.isdisjoint(unknowns)
@@ -138,17 +130,17 @@ class System:
         return np.array([[round(e[end]) for e in ends] for end in (0, -1)]), np.array(free)
 
     @cached_property
-    def probes(self) -> sdk.Array:
+    def trial_points(self) -> sdk.Array:
         """Points that lie so far apart that a rate which is 0 at all of them is taken to be 0."""
         count = len(self._unknowns)
         powers = np.random.default_rng(0).choice([-3, 0, 6], (4, count))
         powers = np.vstack([powers, np.outer([-3, 0, 6], np.ones(count))])
-        return np.vstack([self.given, 1.37 * 10.0**powers])[: None if count else 1]
+        return np.vstack([self.given, 1.37 * 10.0**powers]) if count else self.given
 
     @cached_property
     def effects(self) -> sdk.Array:
         """What each channel adds to each exact column, or NaN if that depends on the state."""
-        variables, found = self.question.model.symbols(self.species), []
+        variables, found = self.model.symbols(self.species), []
         for value, exact in zip(self._observables, self.exact, strict=True):
             linear = exact and not any(value.diff(each).has(*variables) for each in variables)
             found.append(0.0 if linear else np.nan)
@@ -158,13 +150,13 @@ class System:
     @cached_property
     def counted(self) -> Any:
         """Which columns use a counter."""
-        symbols = self.question.model.symbols(self.question.counters)
+        symbols = self.model.symbols(self.question.counters)
         return np.array([value.has(*symbols) for value in self._observables])
 
     def anchors(self, seen: sdk.Array) -> sdk.Array:
         """What rows of data say of the counts that they show directly, as [row, species]."""
         found = np.full((len(seen), len(self.species)), np.nan)
-        symbols = self.question.model.symbols(self.species)
+        symbols = self.model.symbols(self.species)
         for value, column in zip(self._observables, seen.T, strict=True):
             if value in symbols:
                 place = symbols.index(value)
@@ -172,13 +164,13 @@ class System:
         return found
 
     def box(self, inner: Any, levels: Indices) -> Indices:
-        """Around `inner`. Both it and `levels` are [lower or upper, species]."""
+        """`inner` with a margin that grows with `levels`. All are [lower or upper, species]."""
         jumps = np.abs(self.changes).max(axis=0, initial=2)
-        margins = np.maximum(2 * jumps, 1.5 * np.sqrt(inner[1])) * _GROWTH**levels
+        margins = np.maximum(2 * jumps, 1.5 * np.sqrt(inner[1])) * _MARGIN_GROWTH**levels
         return np.asarray(np.clip(inner + [[-1], [1]] * margins, 0, 1e15).round(), np.int64)
 
     def _function(self, formulas: Sequence[sdk.Expr]) -> Callable[..., list[Any]]:
-        return _compiled(tuple(formulas), self._symbols)
+        return _vectorize(tuple(formulas), self._symbols)
 
     def _call(self, function: Any, points: sdk.Array, states: Any, seen: Any = 0.0) -> Any:
         return function(*points.T[..., None], *self._known, *states.T, seen)

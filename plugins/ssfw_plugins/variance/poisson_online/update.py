@@ -9,7 +9,7 @@ from typing import Final
 
 from ssfw.kernel import FloatMatrix, Floats, Ints, power
 
-_GAIN = 8.0
+_GAIN = 8.0  # the visits after which a cell's step size has halved; more forgets the start sooner
 
 
 @dataclass
@@ -20,7 +20,7 @@ class Learner:
     totals: Floats
     visits: Floats
     solutions: FloatMatrix
-    """As [quantity, cell]."""
+    """The estimates of h, as [quantity, cell]."""
     steps: int = 0
 
 
@@ -33,9 +33,9 @@ class Update:
     cells: Ints
     next_cells: Ints
     values: FloatMatrix
-    """As [quantity, step], like `onward`."""
+    """The sum of the values over each step, as [quantity, step], like `onward`."""
     onward: FloatMatrix
-    """It gets h(y) as it was before each step."""
+    """The kernel writes h(y) here, as it was before each step."""
 
 
 def learn(update: Update) -> None:

@@ -1,4 +1,4 @@
-"""Pack regions and spans of time for the kernel, and run it."""
+"""Pack the intervals between observations into arrays for `uniformisation`, and run it."""
 
 from __future__ import annotations
 
@@ -10,41 +10,45 @@ import numpy as np
 
 from ssfw import sdk
 from ssfw_plugins._lib import costs
-from ssfw_plugins._lib.master_equation.likelihood.region import Region, kernel
-from ssfw_plugins._lib.master_equation.likelihood.uniformisation import Forward, Steps, forward
-from ssfw_plugins._lib.master_equation.search import OUTSIDE
+from ssfw_plugins._lib.master_equation.region import Region
+from ssfw_plugins._lib.master_equation.search import OUTSIDE, cached_kernel
 from ssfw_plugins._lib.master_equation.space import Indices
+from ssfw_plugins._lib.master_equation.uniformisation import Forward, Intervals, forward
 
 
 @dataclass(frozen=True)
-class Limits:
+class KernelLimits:
+    """The truncation of the Poisson sum, the most work for a point, and the flag that stops it."""
+
     precision: float
     most_work: float
     stop: Any
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """For each point. Its work is infinite if it was given up."""
+class BoxResult:
+    """The log-likelihood of each point on fixed boxes. Its work is infinite if it was given up."""
 
     logs: sdk.Array
     leaks: sdk.Array
-    """As [point, face]: about the most that the likelihood lacks, as a share of itself."""
+    """About the largest fraction that the likelihood may lack, as [point, face]."""
     work: sdk.Array
     unlikeliest: Indices
-    """A row of the data that has no chance, where the likelihood is 0."""
+    """Where the likelihood is 0, a row of the data that has probability 0."""
 
 
 @dataclass(frozen=True)
-class Step:
+class Interval:
+    """The time up to an observation. Its fields are described in `Intervals`."""
+
     duration: float
     region: Region
     entries: Indices
     restarts: bool
 
 
-def pack(steps: Sequence[Step]) -> tuple[Any, Indices]:
-    """Returns the `Steps`, and the states of their regions in turn."""
+def pack(steps: Sequence[Interval]) -> tuple[Any, Indices]:
+    """The `Intervals` for the kernel, and the states of their regions in turn."""
     regions = {id(step.region): step.region for step in steps}
     entries = {id(step.entries): step.entries for step in steps}
     numbers = {key: number for number, key in enumerate(regions)}
@@ -59,32 +63,33 @@ def pack(steps: Sequence[Step]) -> tuple[Any, Indices]:
         + costs.UNIFORMISATION_ENTRY * (2 * len(inside) + own[:, 3].sum())
         for own, out, inside in zip(runs, exits, states, strict=True)
     ]
-    packed = Steps(
+    packed = Intervals(
         count=len(steps),
+        faces=2 * states[0].shape[1] + 1,
         durations=np.array([step.duration for step in steps], float),
         regions=np.array([numbers[id(step.region)] for step in steps]),
         restarts=np.array([step.restarts for step in steps], np.int64),
         first_entries=np.array([offsets[id(step.entries)] for step in steps]),
         entries=np.concatenate([*entries.values()]),
-        first_laws=_firsts([step.region.states for step in steps]),
+        first_pmfs=_firsts([step.region.states for step in steps]),
         first_states=_firsts(states),
         first_runs=_firsts(runs),
         first_exits=_firsts(exits),
         runs=np.concatenate(runs),
         exits=np.concatenate(exits),
-        tick_work=np.array(work),
+        jump_work=np.array(work),
     )
     return packed, np.asfortranarray(np.concatenate(states))
 
 
-def only(steps: Any, step: int) -> Steps:
-    """One of the steps, which begins from a law on its own region."""
-    size = steps.first_laws[step + 1] - steps.first_laws[step]
+def only(steps: Any, step: int) -> Intervals:
+    """One of the intervals alone, which begins from a pmf on its own region."""
+    size = steps.first_pmfs[step + 1] - steps.first_pmfs[step]
     own = {name: getattr(steps, name)[step:] for name in ("durations", "regions")}
     ends = np.array([0, size])
-    found: Steps = replace(
+    found: Intervals = replace(
         steps, count=1, restarts=np.ones(1, np.int64), first_entries=ends,
-        entries=np.arange(size), first_laws=ends, **own,
+        entries=np.arange(size), first_pmfs=ends, **own,
     )  # fmt: skip
     return found
 
@@ -101,12 +106,11 @@ def run_forward(
     rates: sdk.Array,
     initial: sdk.Array,
     weights: sdk.Array | None,
-    faces: int,
-    limits: Limits,
+    limits: KernelLimits,
     *,
     backward: bool = False,
 ) -> Any:
-    """Returns the kernel's state. A single row of `initial` or `weights` serves every point."""
+    """Run the kernel, and return its state. One row of `initial` or `weights` may stand for all."""
     points, largest = len(rates), np.diff(steps.first_states).max()
 
     def for_each(rows: sdk.Array) -> sdk.Array:
@@ -125,24 +129,26 @@ def run_forward(
         precision=limits.precision,
         most_work=limits.most_work,
         stop=limits.stop,
-        laws=np.zeros((points, steps.first_laws[-1])),
-        chances=np.zeros((points, steps.count)),
-        leaks=np.zeros((points, steps.count, faces)),
+        pmfs=np.zeros((points, steps.first_pmfs[-1])),
+        evidences=np.zeros((points, steps.count)),
+        leaks=np.zeros((points, steps.count, steps.faces)),
         work=np.zeros(points),
         term=np.empty(largest),
         scaled=np.empty(largest),
         stays=np.empty(largest),
         exposures=np.zeros(len(steps.exits)),
     )
-    kernel(forward)(run)
+    cached_kernel(forward)(run)
     return run
 
 
 def _firsts(parts: Sequence[Any]) -> Indices:
+    """Where each part begins once they are joined, and where the last ends."""
     return np.cumsum([0, *map(len, parts)])
 
 
 def _runs(moves: Indices) -> Indices:
+    """The transitions inside a region, in the form of `Intervals.runs`."""
     channels, sources = np.nonzero(moves.T >= 0)
     table = np.column_stack([channels, sources, moves[sources, channels]])
     firsts = np.flatnonzero((np.diff(table, axis=0, prepend=[[-1] * 3]) != [0, 1, 1]).any(axis=1))
@@ -150,5 +156,6 @@ def _runs(moves: Indices) -> Indices:
 
 
 def _exits(moves: Indices) -> Indices:
+    """The transitions out of a region, in the form of `Intervals.exits`."""
     sources, channels = np.nonzero(moves <= OUTSIDE)
     return np.column_stack([channels, sources, OUTSIDE - moves[sources, channels]])

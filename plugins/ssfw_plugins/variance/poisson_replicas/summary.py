@@ -12,18 +12,17 @@ import numpy as np
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import streams
-from ssfw_plugins._lib.variance.markov import Frame, Markov, jackknife
-from ssfw_plugins._lib.variance.on_mesh import moments, variance, window
+from ssfw_plugins._lib.variance.mesh import Standardiser, default_window
+from ssfw_plugins._lib.variance.poisson import PoissonSummary, binned, jackknife, moments, variance
 
 _PATHS = 2**10  # in one call of the sampler
-_GROUPS = 20
+_GROUPS = 20  # for the jackknife; each is a stretch of the run, so they are nearly independent
 
 
-class Replicas(Markov):
+class Replicas(PoissonSummary):
     def prepare(self, states: sdk.Array) -> None:
-        frame = Frame(states)
-        self._window = self.options["window"] or window(frame, states)
-        self._axis = frame.axes[0]
+        self._window = self.options["window"] or default_window(states)
+        self._axis = Standardiser(states).axes[0]
         self._chunks: list[sdk.Chunk] = []
 
     def take(self, chunk: sdk.Chunk) -> None:
@@ -35,9 +34,8 @@ class Replicas(Markov):
         levels = np.concatenate([chunk.levels[:, 1:] for chunk in self._chunks], axis=1)
         calls = -(-self.options["replicas"] // _PATHS)
         # Each call's starts are spread over the whole run, so any number of calls is a fair sample.
-        picks = (
-            np.linspace(0, states.shape[1] - 1, calls * _PATHS).astype(int).reshape(_PATHS, calls).T
-        )
+        spaced = np.linspace(0, states.shape[1] - 1, calls * _PATHS).astype(int)
+        picks = spaced.reshape(_PATHS, calls).T
         run = self._sampler(states, levels)
         done = context.each(lambda batch: (batch.first, run(batch, picks[batch.first])), calls)
         if not done:
@@ -46,36 +44,26 @@ class Replicas(Markov):
         onward = np.stack([sums for _, sums in done], axis=-1).reshape(len(values), -1)
         sums = moments(values[:, used], onward)
         edges = np.linspace(0, used.size, _GROUPS + 1).astype(int)
-        found, degrees = jackknife(
-            [sums(slice(*ends)) for ends in itertools.pairwise(edges)], variance
-        )
-        points = states[self._axis, used]
-        bins = np.array_split(points.argsort(), 30)
+        groups = [sums(slice(*ends)) for ends in itertools.pairwise(edges)]
+        found, degrees = jackknife(groups, variance)
 
         def spread(q: int) -> sdk.Spread:
-            x, y = (
-                np.array([c[each].mean() for each in bins])
-                for c in (points, onward[q] - onward[q].mean())
-            )
-            return sdk.Spread(found[q], degrees[q], {"window": self._window}, solution=(x, y))
+            curve = binned(states[self._axis, used], onward[q], 30)
+            return sdk.Spread(found[q], degrees[q], {"window": self._window}, solution=curve)
 
         return spread
 
-    def _sampler(
-        self, states: sdk.Array, levels: sdk.Array
-    ) -> Callable[[sdk.Batch, Any], sdk.Array]:
-        """Gives the sums over the window, in the units of the chunks."""
+    def _sampler(self, states: sdk.Array, levels: sdk.Array) -> Callable[..., sdk.Array]:
+        """A function of a batch and the starts' numbers: the window sums, in the chunks' units."""
         question, model = self.question, self.question.model
         quantities, names = [*question.observables.values()], question.relevant_variables()
         measure = sdk.Measure(question)
         request = measure.request([measure.integral(quantity) for quantity in quantities])
-        sampler = self.options["simulator"].build(
-            replace(request, times=[self._window * question.interval])
-        )
+        request = replace(request, times=[self._window * question.interval])
+        sampler = self.options["simulator"].build(request)
         rows = [model.variables.index(name) for name in names]
-        raw = sdk.vectorize(quantities, model.symbols([*model.parameters, *names]))(
-            *model.parameters.values(), *states
-        )
+        evaluate = sdk.vectorize(quantities, model.symbols([*model.parameters, *names]))
+        raw = evaluate(*model.parameters.values(), *states)
         units = np.array([np.ptp(a) / (np.ptp(b) or 1) for a, b in zip(levels, raw, strict=True)])
 
         def run(batch: sdk.Batch, picks: Any) -> sdk.Array:

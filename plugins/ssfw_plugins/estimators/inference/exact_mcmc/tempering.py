@@ -1,8 +1,9 @@
-"""Sequential importance sampling through tempered laws, from a wide one to the posterior.
+"""Sequential importance sampling through tempered distributions, up to the posterior.
 
 A stage draws from the mixture that the stage before has fitted. The points of the last few stages
-are weighted as one sample from the blend of their mixtures, toward wide^(1 - b) posterior^b. The
-power b rises as fast as keeps their effective size, so that all modes are followed side by side.
+are weighted as one sample from the blend of their mixtures, toward wide^(1 - b) posterior^b, as in
+adaptive multiple importance sampling (Cornuet and others 2012). The power b rises as fast as keeps
+their effective size, so that all modes are followed side by side.
 """
 
 from __future__ import annotations
@@ -18,29 +19,39 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.master_equation.likelihood.likelihood import TOO_LARGE, Effort, Evaluated
+from ssfw_plugins._lib.master_equation.likelihood import TOO_LARGE, Effort, Evaluated
 from ssfw_plugins._lib.mcmc.mixture import Mixture, blend, effective_size, fit
-from ssfw_plugins.estimators.inference.exact_mcmc.target import TOLERANCE, Scored, Target, joined
+from ssfw_plugins.estimators.inference.exact_mcmc.target import (
+    TOLERANCE,
+    LogPosterior,
+    Scored,
+    joined,
+)
 
 MOST_WORK = 5.0  # nominal seconds, for one likelihood
-_WINDOW, _MOST_STAGES, _MOST_AT_END = 5, 80, 10
+_WINDOW = 5  # stages that are pooled; older ones lie too far from the target to add much
+_MOST_STAGES = 80  # in all, so that a posterior that no mixture fits still ends
+_MOST_AT_END = 10  # stages at the power 1, if the weights stay uneven
 _UNEVEN = 4.0  # a weight over the typical one, which shows a part that the mixtures have missed
-_KEPT = 0.4  # the effective size at which the power rises, over a stage's points
-_STAGE_WORK, _CALL_WORK = 0.01, 0.05  # nominal seconds
-_ROUGH = 0.05  # an error in the log-likelihood that can only shape the proposal
-_DEPTH = 25.0  # below the best log posterior, a point needs no accuracy
+_KEPT_FRACTION = 0.4  # the effective size at which the power rises, over a stage's points
+_STAGE_WORK = 0.01  # nominal seconds for a stage, for each squared dimension
+_CALL_WORK = 0.05  # nominal seconds for one worker's piece, between checks of the time
+_ROUGH_ERROR = 0.05  # in a log-likelihood; it only shapes the proposal, so it may be large
+_NEGLIGIBLE_DEPTH = 25.0  # this far below the typical tempered log posterior, no accuracy is needed
 
 
 @dataclass(frozen=True)
 class Tempered:
+    """The proposal after a stage, and whether the tempering is `whole`."""
+
     proposal: Mixture
     local: Mixture
-    """The part of it that was fitted to the posterior."""
+    """The part of the proposal that was fitted to the posterior."""
     effort: Effort
     population: Scored
     weights: sdk.Array
     efficiency: float
-    """The effective share of the last stage's points."""
+    """The effective sample size of the last stage's points, over their number."""
     stages: int
     whole: bool
 
@@ -50,7 +61,9 @@ class _OutOfTimeError(Exception):
 
 
 class Tempering:
-    def __init__(self, target: Target, context: sdk.Context, share: float) -> None:
+    """Runs the stages, in at most `share` of the time that is left."""
+
+    def __init__(self, target: LogPosterior, context: sdk.Context, share: float) -> None:
         self._target, self._context = target, context
         self._spare = (1 - share) * context.seconds_left if context.seconds_left < math.inf else 0
         self._rng = np.random.default_rng([context.seed, 1])
@@ -58,7 +71,7 @@ class Tempering:
         self._fitted: list[tuple[float, Mixture]] = []
 
     def run(self) -> Tempered | None:
-        """None if the time ran out before a stage had ended."""
+        """The last stage that ended in time, if any did."""
         found = None
         with suppress(_OutOfTimeError):
             for stage in self._stages():
@@ -69,10 +82,13 @@ class Tempering:
         target, dimension = self._target, len(self._target.priors)
         ((guess, first),) = self._map(lambda batch, _: target.first_guess(MOST_WORK, batch), [None])
         if first.work[0] == 0:
-            raise ssfw.Declined(f"{TOO_LARGE} at the model's own values; see --set, or use pmmh")
+            cause = f"{TOO_LARGE} at the model's own values"
+            raise ssfw.Declined(sdk.warning("unsupported", cause, "see --set, or use pmmh"))
         mixture = wide = target.wide(guess)
         work, power, at_end = float(first.work[0]), 0.0, 0
-        effort = Effort(_ROUGH, _cap(work, 4), tuple(first.levels[0].tolist()), first.logs[0] - 200)
+        effort = Effort(
+            _ROUGH_ERROR, _cap(work, 4), tuple(first.levels[0].tolist()), first.logs[0] - 200
+        )
         for stage in range(1, _MOST_STAGES + 1):
             count = self._context.options["points"] or int(
                 np.clip(_STAGE_WORK * dimension**2 / work, 64 * (dimension + 1), 256 * dimension)
@@ -80,12 +96,11 @@ class Tempering:
             latest = self._score(mixture.draw(self._rng, count)[0], effort, work)
             self._window = [*self._window, (mixture, latest)][-_WINDOW:]
             population = joined([scored for _, scored in self._window])
-            drawn = blend([(len(s.logs), m) for m, s in self._window]).log_density(
-                population.points
-            )
+            pooled = blend([(len(s.logs), m) for m, s in self._window])
+            drawn = pooled.log_density(population.points)
             if not (finite := population.logs > -np.inf).any():
                 if stage == _WINDOW:
-                    raise ssfw.RunError(_no_chance(target.question, first))
+                    raise ssfw.RunError(_impossible_data(target.question, first))
                 continue
             population, drawn = population[finite], drawn[finite]
             start = wide.log_density(population.points)
@@ -93,7 +108,7 @@ class Tempering:
             power, weights = _next_power(start - drawn, population.logs - start, power, count)
 
             picks = self._rng.choice(weights.size, 4, p=weights)
-            work = float(_quantile(population.work, weights, 0.8))
+            work = float(np.quantile(population.work, 0.8, weights=weights, method="inverted_cdf"))
             effort = self._effort(population.points[picks], effort.most_work, work, power)
             enough = effective_size(weights) > 2 * dimension + 2
             least = (target.units * 1e-6) ** 2 if enough else _narrowest(mixture) / 4
@@ -103,7 +118,7 @@ class Tempering:
             even = weights.max() * effective_size(weights) < _UNEVEN
             whole = at_end == _MOST_AT_END or (at_end >= min(dimension, 4) and even)
             final = replace(effort, tolerance=TOLERANCE, most_work=_cap(work, 30))
-            proposal = self._defended(local, wide)
+            proposal = self._defensive(local, wide)
             yield Tempered(proposal, local, final, population, weights, efficiency, stage, whole)
             if whole:
                 return
@@ -111,12 +126,12 @@ class Tempering:
 
     def _effort(self, points: sdk.Array, most_work: float, work: float, power: float) -> Effort:
         """Boxes that suit these typical points."""
-        (found,) = self._map(partial(self._target.probe, most_work), [points])
-        floor = found.logs.min() - (_DEPTH + 2 * points.shape[1]) / max(power, 1e-300)
-        return Effort(_ROUGH, _cap(work, 4), tuple(found.levels.max(axis=0).tolist()), floor)
+        (found,) = self._map(partial(self._target.pilot, most_work), [points])
+        floor = found.logs.min() - (_NEGLIGIBLE_DEPTH + 2 * points.shape[1]) / max(power, 1e-300)
+        return Effort(_ROUGH_ERROR, _cap(work, 4), tuple(found.levels.max(axis=0).tolist()), floor)
 
-    def _defended(self, local: Mixture, wide: Mixture) -> Mixture:
-        """With wider laws beside it, which reach the tails and any mode that was passed over."""
+    def _defensive(self, local: Mixture, wide: Mixture) -> Mixture:
+        """A defensive mixture: wider parts reach the tails, and any mode that was passed over."""
         hotter = min(self._fitted, key=lambda each: abs(math.log(each[0] + 1e-300) + 2))[1]
         stretched = local.stretched(self._target.units, 3, 1.5)
         return blend([(0.76, local), (0.18, stretched), (0.05, hotter), (0.01, wide)])
@@ -141,7 +156,10 @@ def _cap(work: float, factor: float) -> float:
 def _next_power(
     start: sdk.Array, gains: sdk.Array, power: float, count: int
 ) -> tuple[float, sdk.Array]:
-    """The highest at which the log weights, start + power * gains, keep enough points."""
+    """The highest power whose log weights, start + power * gains, keep enough points.
+
+    The normalised weights are returned too.
+    """
 
     def weights(at: float) -> sdk.Array:
         logs = start + at * gains
@@ -149,7 +167,7 @@ def _next_power(
         return np.asarray(found / found.sum())
 
     # Where the mixtures fit badly, it must still go on.
-    wanted = min(_KEPT * count, 0.9 * effective_size(weights(power)))
+    wanted = min(_KEPT_FRACTION * count, 0.9 * effective_size(weights(power)))
     low, high = max(power, 1e-15), 1.0
     if effective_size(weights(high)) >= wanted:
         return high, weights(high)
@@ -159,11 +177,8 @@ def _next_power(
     return low, weights(low)
 
 
-def _quantile(values: sdk.Array, weights: sdk.Array, share: float) -> sdk.Array:
-    return np.asarray(np.quantile(values, share, weights=weights, method="inverted_cdf"))
-
-
 def _narrowest(mixture: Mixture) -> sdk.Array:
+    """The least variance of any component, along each axis."""
     return np.asarray(np.square(mixture.roots).sum(axis=2).min(axis=0))
 
 
@@ -172,7 +187,7 @@ def _efficiency(scored: Scored, mixture: Mixture) -> float:
     return effective_size(np.exp(logs - logs.max())) / logs.size if logs.max() > -np.inf else 0.0
 
 
-def _no_chance(question: sdk.Inference, first: Evaluated) -> str:
+def _impossible_data(question: sdk.Inference, first: Evaluated) -> str:
     return (
         f"{question.source}: {question.observation(first.unlikeliest[0])} has no chance at any of "
         "the parameter values that were tried. Check it, allow for error with --noise, or start "
