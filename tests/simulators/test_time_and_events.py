@@ -13,7 +13,7 @@ from scipy.stats import poisson
 
 import ssfw
 from ssfw import Event, sdk
-from ssfw_plugins._lib.thinning.intervals import bounds
+from ssfw_plugins._lib.thinning.interval_arithmetic import bounds
 from support import assert_agrees, assert_covers, network
 
 RAMP = network({"X": 0}, ("-> X", "k * time"), k=1.0)

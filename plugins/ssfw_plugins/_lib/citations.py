@@ -1,8 +1,13 @@
-"""Sources that several methods cite."""
+"""The sources that several methods cite. One that a single method cites stands in its record."""
 
 ANDERSON_2012 = (
     "Anderson 2012, An efficient finite difference method for parameter sensitivities of "
     "continuous time Markov chains"
+)
+GILLESPIE_1977 = "Gillespie 1977, Exact stochastic simulation of coupled chemical reactions"
+RATHINAM_2010 = (
+    "Rathinam, Sheppard and Khammash 2010, Efficient computation of parameter sensitivities of "
+    "discrete stochastic chemical reaction networks"
 )
 WANG_2015 = "Wang 2015, Parametric sensitivity analysis of stochastic reaction networks"
 WANG_PLECHAC_2019 = (

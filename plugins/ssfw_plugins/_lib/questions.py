@@ -9,7 +9,7 @@ EVERY_MODE = ("point", *AVERAGES)
 
 
 def is_long_run(question: sdk.Question) -> bool:
-    """Whether it asks for a passage time or a long-run share, which have no horizon."""
+    """Whether it asks for a passage time or a stationary probability, which have no horizon."""
     return isinstance(question, sdk.Entrance) and (
         question.task == "passage" or question.mode == "steady-state"
     )

@@ -1,4 +1,4 @@
-"""Amounts that are not counts."""
+"""The option `--scale`, for model files whose amounts are not counts of molecules."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _FEW = 10  # if no amount reaches this, they may well be concentrations
 
 
 def note_tiny_amounts(model: ssfw.Model, species: Iterable[str]) -> None:
-    """For a file that declares no units, and was read with no scale."""
+    """Add a note to a model with no units and no scale, if its amounts look like concentrations."""
     amounts = [model.initial[name].values(model.parameters)[0] for name in species]
     if 0 < (most := max(amounts, default=0)) < _FEW:
         model.notes += (
@@ -25,6 +25,7 @@ def note_tiny_amounts(model: ssfw.Model, species: Iterable[str]) -> None:
 
 @contextmanager
 def suggesting_scale() -> Iterator[None]:
+    """Add the advice to use `--scale` to an error about an amount that is not a count."""
     try:
         yield
     except ssfw.InputError as error:

@@ -1,7 +1,8 @@
-"""Anderson's split coupling.
+"""The split coupling of Anderson (2012), which gives coupled finite differences (CFD).
 
-With propensities a and b in the two copies, a reaction fires in both at rate min(a, b), in
-the first alone at rate a - min(a, b), and in the second alone at rate b - min(a, b).
+With propensities a and b in the two paths, a reaction fires in both at rate min(a, b), in the first
+alone at rate a - min(a, b), and in the second alone at rate b - min(a, b). For parameters h apart,
+the difference quotient then has a variance of order 1 / h.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Two tau-leaping paths that share each reaction's firings at the smaller rate."""
+"""The split coupling of two tau-leaping paths (Anderson and Higham 2012).
+
+Over a time tau in which a reaction has the propensities a and b, it fires Poisson(min(a, b) tau)
+times in both paths. The path with the larger rate has Poisson(|a - b| tau) firings more.
+"""
 
 from __future__ import annotations
 
@@ -11,9 +15,7 @@ def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PairSampler:
     from ssfw_plugins._lib.leaping.sampler import Sampler
 
     sampler, tolerance = Sampler(request), options["tolerance"] or USUAL_TOLERANCE
-    return lambda one, other, batch: sampler(
-        [Level(one, tolerance), Level(other, tolerance)], batch
-    )
+    return lambda a, b, batch: sampler([Level(a, tolerance), Level(b, tolerance)], batch)
 
 
 @sdk.hookimpl

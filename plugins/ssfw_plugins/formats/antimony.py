@@ -12,7 +12,7 @@ from ssfw_plugins._lib.scale import SCALE
 
 _lock = threading.Lock()  # the package keeps its models in one global place
 _QUOTED_OR_COMMENT = r'```.*?```|"[^"]*"|/\*.*?\*/|(?://|#)[^\n]*'
-_MAX_NESTING = 200
+_MAX_NESTING = 200  # brackets; a bound on the recursion of the package's parser
 
 
 def read(content: bytes, path: Path, scale: float | None = None) -> ssfw.Model:

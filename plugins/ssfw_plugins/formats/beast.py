@@ -7,10 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from ssfw import sdk
+from ssfw_plugins._lib.tables import read_text
+
+_SIGNATURE = re.compile(r"^(Sample|state)\t|BEAST|\bbeast\.", re.MULTILINE)
 
 
 def read(content: bytes, path: Path) -> sdk.Table:
-    from ssfw_plugins._lib.tables.body import read_text
 
     table = read_text(sdk.decode(content))
     return replace(table, labels=table.labels | {"Sample", "state"})
@@ -23,8 +25,6 @@ def ssfw_format() -> sdk.Format:
         summary="Trace logs from BEAST",
         suffixes=(".log",),
         reads="data",
-        recognises=lambda head: bool(
-            re.search(r"^(Sample|state)\t|BEAST|\bbeast\.", head, re.MULTILINE)
-        ),
+        recognises=lambda head: bool(_SIGNATURE.search(head)),
         read=read,
     )

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins._lib.tables import read_text
 
 _SUMMARY = r"name,Mean,MCSE,"
 
 
 def read(content: bytes, path: Path) -> sdk.Table:
-    from ssfw_plugins._lib.tables.body import read_text
 
     text = sdk.decode(content)
     if re.match(_SUMMARY, text):
@@ -28,14 +28,11 @@ def read(content: bytes, path: Path) -> sdk.Table:
     if (method := setting("method", "sample")) not in ("sample", "generate_quantities"):
         raise ssfw.InputError(f"CmdStan's method {sdk.quote(method)} gives no Markov chain")
     table = read_text(text)
-    table = replace(
-        table, labels=table.labels | {n for n in table.names if n.endswith("__") and n != "lp__"}
-    )
+    internal = {name for name in table.names if name.endswith("__") and name != "lp__"}
+    table = replace(table, labels=table.labels | internal)
     sizes = setting("num_warmup", setting("warmup", "0")), setting("thin", "1")
-    saved = (
-        setting("save_warmup", "0") in ("1", "true") and setting("algorithm", "") != "fixed_param"
-    )
-    if not saved or not all(map(str.isdecimal, sizes)):
+    saved = setting("save_warmup", "0") in ("1", "true")
+    if not saved or setting("algorithm", "") == "fixed_param" or not all(map(str.isdecimal, sizes)):
         return table
     dropped = -(-int(sizes[0]) // max(int(sizes[1]), 1))
     notes = (*table.notes, f"the {dropped:,} saved warm-up draws are left out")

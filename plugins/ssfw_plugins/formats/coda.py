@@ -7,7 +7,7 @@ from pathlib import Path
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.tables import text_of
+from ssfw_plugins._lib.tables import read_delimited
 
 _ENTRY = r"([^\d\s#]\S*)[ \t]+(\d{1,12})[ \t]+(\d{1,12})"
 
@@ -18,25 +18,17 @@ def _partners(path: Path, *, is_index: bool) -> list[Path]:
         found = [path.with_suffix(".out" if is_index else ".ind")]
     elif is_index:
         pattern = re.sub(r"(?i)index", lambda _: r"(chain)?\d+", re.escape(path.name))
-        found = [
-            each
-            for each in path.parent.iterdir()
-            if re.fullmatch(pattern, each.name, re.IGNORECASE)
-        ]
+        found = [p for p in path.parent.iterdir() if re.fullmatch(pattern, p.name, re.IGNORECASE)]
+    elif (stem := re.sub(r"(?i)(chain)?\d+$", "", path.stem)) != path.stem:
+        found = [path.with_stem(stem + word) for word in ("index", "Index")]
     else:
-        stem = re.sub(r"(?i)(chain)?\d+$", "", path.stem)
-        found = (
-            [path.with_stem(stem + word) for word in ("index", "Index")]
-            if stem != path.stem
-            else []
-        )
-    return sorted(
-        (each for each in found if each.is_file() and each != path),
-        key=lambda p: (len(p.name), p.name),
-    )
+        return []
+    files = (each for each in found if each.is_file() and each != path)
+    return sorted(files, key=lambda each: (len(each.name), each.name))
 
 
 def _index(text: str) -> dict[str, tuple[int, int]]:
+    """Each variable's first and last row, from the text of an index file."""
     entries = {}
     for number, line in enumerate(text.split("\n"), 1):
         if found := re.fullmatch(_ENTRY, line.strip()):
@@ -49,11 +41,10 @@ def _index(text: str) -> dict[str, tuple[int, int]]:
 
 
 def _chain(entries: dict[str, tuple[int, int]], content: bytes) -> sdk.Array:
+    """One chain file's draws, as [draw, variable]."""
     import numpy as np
 
-    from ssfw_plugins._lib.tables.body import read_text
-
-    table = read_text(text_of(content))
+    table = read_delimited(content)
     values = table.column(table.names[-1])[0]
     if not entries or not all(0 < first <= last <= values.size for first, last in entries.values()):
         raise ssfw.InputError(f"it has {values.size:,} rows, which do not fit its index")
@@ -63,21 +54,16 @@ def _chain(entries: dict[str, tuple[int, int]], content: bytes) -> sdk.Array:
 
 
 def read(content: bytes, path: Path) -> sdk.Table:
-    from ssfw_plugins._lib.tables.body import read_text
 
     is_index = path.suffix == ".ind" or "index" in path.name.lower()
     partners = _partners(path, is_index=is_index)
     if not partners:
-        table = read_text(text_of(content))
+        table = read_delimited(content)
         counter = table.chains[0][:, 0]
-        if is_index or (
-            len(table.names) == 2
-            and re.search(r"(?i)coda|\.out$", path.name)
-            and (counter[1:] < counter[:-1]).any()
-        ):
-            raise ssfw.InputError(
-                f"it is CODA output, but no {'chain' if is_index else 'index'} file lies beside it"
-            )
+        named = len(table.names) == 2 and re.search(r"(?i)coda|\.out$", path.name)
+        if is_index or (named and (counter[1:] < counter[:-1]).any()):
+            missing = "chain" if is_index else "index"
+            raise ssfw.InputError(f"it is CODA output, but no {missing} file lies beside it")
         return table
     index, files = (path, partners) if is_index else (partners[0], [path])
     with sdk.located(index.name):
@@ -87,9 +73,8 @@ def read(content: bytes, path: Path) -> sdk.Table:
         with sdk.located(file.name):
             chains.append(_chain(entries, sdk.read_bytes(file, 2**30)))
     uneven = len({last - first for first, last in entries.values()}) > 1
-    notes = (
-        f"the variables have different lengths, so each keeps its last {len(chains[0]):,}",
-    ) * uneven
+    note = f"the variables have different lengths, so each keeps its last {len(chains[0]):,}"
+    notes = (note,) if uneven else ()
     return sdk.Table(tuple(entries), chains, sources=[str(file) for file in files], notes=notes)
 
 

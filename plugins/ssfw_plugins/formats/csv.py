@@ -2,16 +2,8 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 from ssfw import sdk
-from ssfw_plugins._lib.tables import text_of
-
-
-def read(content: bytes, path: Path) -> sdk.Table:
-    from ssfw_plugins._lib.tables.body import read_text
-
-    return read_text(text_of(content))
+from ssfw_plugins._lib.tables import read_delimited
 
 
 @sdk.hookimpl
@@ -23,5 +15,5 @@ def ssfw_format() -> sdk.Format:
         reads="data",
         recognises=lambda head: True,
         priority=-10,
-        read=read,
+        read=lambda content, path: read_delimited(content),
     )

@@ -19,6 +19,7 @@ Lines = list[tuple[int, list[str]]]
 
 
 def _blocks(text: str) -> dict[str, Lines]:
+    """The numbered lines of each block that is read, split into words."""
     blocks: dict[str, Lines] = {name: [] for name in _BLOCKS}
     current: Lines | None = None
     for number, line in enumerate(text.split("\n"), 1):
@@ -40,7 +41,7 @@ def _blocks(text: str) -> dict[str, Lines]:
 
 
 def _entries(lines: Lines, least: int, key: int = 1) -> Iterator[tuple[str, list[str]]]:
-    """The word at the place `key` names each entry."""
+    """Each line's place and words. It needs `least` of them, and the one at `key` is its name."""
     seen: dict[str, int] = {}
     for number, words in lines:
         if len(words) < least:
@@ -53,6 +54,7 @@ def _entries(lines: Lines, least: int, key: int = 1) -> Iterator[tuple[str, list
 
 
 def _formula(words: list[str]) -> str:
+    """A formula of BioNetGen, in the syntax of `sdk.parse`."""
     text = " ".join(words).replace("&&", " and ").replace("||", " or ").replace("()", "")
     return re.sub(r"\bif\s*\(", "where(", text)
 
@@ -78,33 +80,29 @@ def read(content: bytes, path: Path, scale: float | None = None) -> ssfw.Model:
             names[name] = definitions[own] = value
     shared = groups & names.keys()
     # A prefix that no parameter or group has, as files do use names such as S0.
-    others = [*names, *(words[1] for _, words in blocks["groups"] if words[1:])]
-    taken = {name[1:] for name in others if name[0] == "S"} & {w[0] for _, w in blocks["species"]}
+    taken = {name[1:] for name in {*names, *groups} if name[0] == "S"}
+    taken &= {words[0] for _, words in blocks["species"]}
     prefix = "Species" if taken else "S"
     for place, (index, pattern, *formula) in _entries(blocks["species"], 3, key=0):
         amount = sympy.S.Zero if formula == ["0"] else parsed(place, formula)
         state[prefix + index] = amount * unit
-        fixed += [prefix + index] * ("$" in pattern)
+        if "$" in pattern:
+            fixed.append(prefix + index)
 
     @cache
     def member(weight: str, index: str) -> sdk.Expr:
-        return (
-            int(weight) * sympy.Symbol(prefix + index) if weight else sympy.Symbol(prefix + index)
-        )
+        return int(weight or 1) * sympy.Symbol(prefix + index)
 
     for place, (_, name, *members) in _entries(blocks["groups"], 2):
         terms = [term.rpartition("*") for term in "".join(members).split(",") if term]
-        if not all(
-            prefix + index in state and (weight or "1").isdecimal() for weight, _, index in terms
-        ):
+        if not all(prefix + i in state and (weight or "1").isdecimal() for weight, _, i in terms):
             raise ssfw.InputError(f"{place}: the group {name} is no list of species such as 1,2*3")
         definitions[name] = sympy.Add(*(member(weight, index) for weight, _, index in terms))
         names.setdefault(name, definitions[name] / unit if scale else definitions[name])
     for place, (_, name, *formula) in _entries(blocks["functions"], 3):
         name = name.removesuffix("()")
-        for unclear in sorted(
-            shared & {*re.findall(r"\w+", " ".join(formula))} | {name} & {*names}
-        ):
+        used = {*re.findall(r"\w+", " ".join(formula))}
+        for unclear in sorted((shared & used) | ({name} & names.keys())):
             raise ssfw.InputError(
                 f"{place}: the function {name} has or uses the name {unclear}, which stands for "
                 "two things in this file; rename one of them"

@@ -39,11 +39,11 @@ def read(content: bytes, path: Path) -> sdk.Table:
         )
     note = f"not numbers for each chain and draw, and so left out: {', '.join(unused[:12])}"
     chains = list(np.stack([*columns.values()], axis=-1))
-    return sdk.Table(tuple(columns), chains, notes=(note,) * bool(unused))
+    return sdk.Table(tuple(columns), chains, notes=(note,) if unused else ())
 
 
 def _columns(name: str, variable: Any, axes: tuple[str, ...]) -> dict[str, sdk.Array]:
-    """Each element as [chain, draw], wherever the file has those two dimensions."""
+    """A variable's elements by name, each as [chain, draw], wherever the file has those axes."""
     import numpy as np
 
     values = np.array(variable[...], float)

@@ -25,9 +25,8 @@ def read(content: bytes, path: Path) -> ssfw.Model:
         if key not in keys:
             raise sdk.unknown("key", key, keys)
         if not isinstance(value, keys[key]):
-            raise ssfw.InputError(
-                f"{key!r} must be {_FORMS.get(keys[key], f'of type {keys[key].__name__}')}"
-            )
+            form = _FORMS.get(keys[key], f"of type {keys[key].__name__}")
+            raise ssfw.InputError(f"{key!r} must be {form}")
     for key in sorted({"state", *record.required} - document.keys()):
         raise ssfw.InputError(f"a {kind} model needs {key!r}")
     model: ssfw.Model = record.build(name=path.stem, **document)

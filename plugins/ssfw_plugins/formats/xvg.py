@@ -10,30 +10,32 @@ from pathlib import Path
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins._lib.tables import read_text
+
+_LABEL = re.compile(r'^@\s*(s\d+|[xy]axis)\s+(?:legend|label)\s+"(.*)"', re.MULTILINE)
 
 
 def read(content: bytes, path: Path) -> sdk.Table:
-    from ssfw_plugins._lib.tables.body import read_text
 
     text = sdk.decode(content)
-    labels = dict(
-        re.findall(r'^@\s*(s\d+|[xy]axis)\s+(?:legend|label)\s+"(.*)"', text, re.MULTILINE)
-    )
+    labels = dict(_LABEL.findall(text))
     sets = [*_data_sets(text)] or [""]
     widths = [len(each.lstrip().partition("\n")[0].split()) for each in sets]
     names = iter(_names(labels, sum(max(width - 1, 1) for width in widths)))
     tables = []
     for rows, width in zip(sets, widths, strict=True):
-        own = [labels.get("xaxis", "time")] * (width > 1) + [*islice(names, max(width - 1, 1))]
+        own = (
+            [labels.get("xaxis", "time"), *islice(names, width - 1)] if width > 1 else [next(names)]
+        )
         # The first line is a comment or a setting, so the names can take its place.
         header = " ".join(f'"{name}"' for name in own)
-        table = read_text(header + "\n" * (rows[:1] != "\n") + rows)
+        table = read_text(header + "\n" + rows.removeprefix("\n"))
         tables.append(replace(table, labels=table.labels | set(table.names[: width > 1])))
     return tables[0] if len(tables) == 1 else _side_by_side(tables)
 
 
 def _data_sets(text: str) -> Iterator[str]:
-    """Each with all other lines blank, so that its rows keep their numbers."""
+    """The text of each data set, with all other lines blank so that rows keep their numbers."""
     above = 0
     for part in re.split(r"(?mi)^[ \t]*(?:&|@\s*target\b).*", text):
         if (rows := re.sub(r"(?m)^[ \t]*[@#].*", "", part)).strip():
@@ -42,17 +44,16 @@ def _data_sets(text: str) -> Iterator[str]:
 
 
 def _names(labels: dict[str, str], count: int) -> list[str]:
+    """Distinct names for so many columns, from the legends or else from the label of the y axis."""
     plain = re.sub(r"\s*\(.*", "", labels.get("yaxis", "y"))
-    names = [
-        re.sub(r"\\[sSN]", "", labels.get(f"s{index}", plain + str(index + 1) * (count > 1)))
-        for index in range(count)
-    ]
+    defaults = [f"{plain}{index + 1}" for index in range(count)] if count > 1 else [plain]
+    names = [re.sub(r"\\[sSN]", "", labels.get(f"s{i}", name)) for i, name in enumerate(defaults)]
     repeats = [names[:index].count(name) for index, name in enumerate(names)]
     return [f"{name}_{n + 1}" if n else name for name, n in zip(names, repeats, strict=True)]
 
 
 def _side_by_side(tables: list[sdk.Table]) -> sdk.Table:
-    """Data sets are different quantities, so each keeps columns of its own."""
+    """One table from data sets with the same times. Each is a quantity with its own columns."""
     import numpy as np
 
     first, *others = tables

@@ -1,4 +1,4 @@
-"""The TOML of `ssfw.ChainModel`."""
+"""The TOML keys of `ssfw.ChainModel`, a finite Markov chain in discrete time."""
 
 from ssfw import sdk
 

@@ -1,4 +1,4 @@
-"""The TOML of `ssfw.DiffusionModel`."""
+"""The TOML keys of `ssfw.DiffusionModel`, a stochastic differential equation."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ from ssfw import sdk
 
 
 def problems(task: str) -> Iterator[sdk.Problem]:
+    """A problem with a known answer, for `ssfw check`."""
     if task == "probability":
         motion = ssfw.DiffusionModel(state={"X": 0}, step=1, noise={"X": 1})
         question = {"reach": "X >= 4", "time": 2, "rtol": 0.25}
-        # The chance that either of two sums of normal steps is 4 or more, by quadrature.
+        # The probability that either of two sums of normal steps is 4 or more, by quadrature.
         yield sdk.Problem("a barrier", motion, question, 0.002351968)
 
 

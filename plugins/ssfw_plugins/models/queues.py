@@ -1,4 +1,4 @@
-"""The TOML of `ssfw.QueueModel`."""
+"""The TOML keys of `ssfw.QueueModel`, a queueing network."""
 
 from ssfw import sdk
 

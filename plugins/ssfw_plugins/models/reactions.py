@@ -1,4 +1,4 @@
-"""The TOML of `ssfw.ReactionModel`."""
+"""The TOML keys of `ssfw.ReactionModel`, a continuous-time Markov chain on counts."""
 
 from ssfw import sdk
 

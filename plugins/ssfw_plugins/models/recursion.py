@@ -1,4 +1,4 @@
-"""The TOML of `ssfw.RecursionModel`."""
+"""The TOML keys of `ssfw.RecursionModel`, a stochastic recursion in discrete time."""
 
 from ssfw import sdk
 

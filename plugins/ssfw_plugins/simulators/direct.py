@@ -1,4 +1,9 @@
-"""Gillespie's direct method, on many paths at once."""
+"""Gillespie's (1977) direct method, the stochastic simulation algorithm (SSA).
+
+In the state x, let a_j(x) be the propensity of reaction j, and a(x) their sum. The holding time is
+exponential with rate a(x), and reaction j then fires with probability a_j(x) / a(x). The template
+beside this file has that step, for many paths (trajectories) at once in SIMD lanes.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +11,7 @@ from pathlib import Path
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.citations import WANG_2015
+from ssfw_plugins._lib.citations import GILLESPIE_1977, WANG_2015
 from ssfw_plugins._lib.steppers.size import LANE_WIDTH, lanes_decline, suits_lanes
 
 
@@ -30,7 +35,7 @@ def ssfw_simulator() -> sdk.Simulator:
     return sdk.Simulator(
         name="direct",
         summary="Gillespie's direct method, in SIMD lanes",
-        citation=f"{WANG_2015}, Algorithm 1",
+        citation=f"{GILLESPIE_1977}; {WANG_2015}, Algorithm 1",
         models=("reactions",),
         priority=20,
         declines=lanes_decline,

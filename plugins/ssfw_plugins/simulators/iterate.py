@@ -1,4 +1,4 @@
-"""A recursion, step by step."""
+"""A stochastic recursion X(n + 1) = F(X(n), W(n)), with fresh draws W(n) at each step."""
 
 from __future__ import annotations
 
@@ -8,16 +8,10 @@ from ssfw_plugins._lib.steppers.stepped import stepped
 
 
 def stepper(model: ssfw.RecursionModel, options: sdk.Options) -> sdk.Stepper:
-    import sympy
+    from ssfw_plugins._lib.steppers.formula import formula_stepper, named_draws
 
-    from ssfw_plugins._lib.steppers.formula import formula_stepper
-
-    code, lines = sdk.StepCode(model), []
-    for index, (name, distribution) in enumerate(model.draws.items()):
-        draw = code.draw(distribution)
-        lines += [*code.take_lines(), f"draw{index} = {draw}"]
-        code.bind(sympy.Symbol(name), f"draw{index}")
-    return formula_stepper(model, code, lines, model.update)
+    code = sdk.StepCode(model)
+    return formula_stepper(model, code, named_draws(code, model.draws), model.update)
 
 
 @sdk.hookimpl

@@ -1,4 +1,11 @@
-"""The random time change: X(t) = X(0) + sum_j change_j Y_j(integral of a_j(X))."""
+"""The modified next reaction method (Anderson 2007), from Kurtz's random time change.
+
+    X(t) = X(0) + sum_j nu_j Y_j(integral from 0 to t of a_j(X(s)) ds)
+
+Reaction j has the change nu_j, the propensity a_j, and a unit-rate Poisson process Y_j with a
+random stream of its own. If the next point of Y_j is r_j ahead, the reaction with the least r_j /
+a_j fires after that time. The template beside this file has that step.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +30,8 @@ def ssfw_simulator() -> sdk.Simulator:
     return sdk.Simulator(
         name="next-reaction",
         summary="Random time change, with one Poisson process for each reaction",
-        citation=f"{WANG_2015}, Algorithm 2",
+        citation="Anderson 2007, A modified next reaction method for simulating chemical systems "
+        f"with time dependent propensities and delays; {WANG_2015}, Algorithm 2",
         models=("reactions",),
         priority=10,
         declines=lanes_decline,

@@ -1,4 +1,12 @@
-"""Tau-leaping: many firings in a step, with small counts exact and stiff exchange implicit."""
+"""Tau-leaping (Gillespie 2001): many firings in one step.
+
+    X(t + tau) = X(t) + sum_j nu_j Poisson(a_j tau)
+
+Reaction j has the change nu_j, and a_j is its mean propensity over the step. The step tau keeps
+each count's relative change within `tolerance` (Cao, Gillespie and Petzold 2006). Reactions that
+change small counts fire singly, and stiff ones are treated implicitly. `_lib.leaping` has the
+scheme, and estimates its bias.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +23,7 @@ def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
 
 
 def stepper(model: ssfw.Model, options: sdk.Options, timed: bool) -> sdk.Stepper:
-    """Its leaps are explicit, so it serves large counts but not stiffness."""
+    """A stepper with explicit leaps, which suits large counts but not stiff networks."""
     from ssfw_plugins._lib.leaping.explicit import leaping_stepper
 
     assert isinstance(model, ssfw.ReactionModel)

@@ -38,13 +38,14 @@ from ssfw_plugins._lib.steppers.propensities import (
 VARIABLES: int = per_model()
 """After them in `x` is the number of single events to come before a leap is considered."""
 LEAST_EVENTS: float = per_model()
-"""As many single events cost what a leap does."""
+"""The number of single events that cost as much as one leap."""
 TOLERANCE: float = per_model()
-_SMALL = 10  # firings from 0, or the count below which one firing matters
+_CRITICAL = 10  # a reaction is critical within so many firings of using a reactant up
 
 
 @generated
-def propensities(x: Floats, p: Floats, now: float) -> Rates: ...
+def propensities(x: Floats, p: Floats, now: float) -> Rates:
+    """Each reaction's propensity."""
 
 
 @generated
@@ -54,7 +55,7 @@ def of_large_counts(x: Floats, rates: Rates) -> Rates:
 
 @generated
 def longest_leap(x: Floats, p: Floats, now: float, rates: Rates, tolerance: float) -> float:
-    """One that changes no rate by more than the tolerance, and is short beside any relaxation."""
+    """The longest leap that keeps the rates within the tolerance, and resolves every relaxation."""
 
 
 @generated
@@ -69,24 +70,27 @@ def restricted(rates: Rates, pattern: Rates) -> Rates:
 
 @generated
 def running_sums(rates: Rates) -> tuple[Rates, float]:
-    """As `fire_reaction` takes them, and their total."""
+    """The cumulative rates, as `fire_reaction` takes them, and their total."""
 
 
 @generated
-def poisson_counts(rng: Words, rates: Rates, span: float) -> Rates: ...
+def poisson_counts(rng: Words, rates: Rates, span: float) -> Rates:
+    """For each reaction, a Poisson draw with mean `span` times its rate."""
 
 
 @generated
 def add_firings(x: Floats, counts: Rates, factor: float) -> bool:
-    """Whether no count is negative afterwards."""
+    """Fire each reaction `factor` times its count. Returns whether no variable is negative."""
 
 
 @generated
-def counts_of(x: Floats) -> Counts: ...
+def counts_of(x: Floats) -> Counts:
+    """A copy of the variables, for `set_counts` to restore."""
 
 
 @generated
-def set_counts(x: Floats, counts: Counts) -> None: ...
+def set_counts(x: Floats, counts: Counts) -> None:
+    """Restore the variables, to undo a leap."""
 
 
 @inlined
@@ -112,7 +116,7 @@ def _advance(x: Floats, p: Floats, rng: Words, now: float, rates: Rates, span: f
 
 @called
 def _leap(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
-    """Returns the time at its end, or -1 if it made none."""
+    """Try one leap. Returns the time at its end, or -1 if it would not pay or was rejected."""
     every = propensities(x, p, now)
     rates = of_large_counts(x, every)
     critical = blend(every, 1.0, rates, -1.0)
@@ -145,6 +149,7 @@ def _leap(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
 
 @inlined
 def step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
+    """Make one leap if that pays, and otherwise one event of the direct method."""
     sums, total, valid = sum_propensities(x, p, rng, now)
     if not valid:
         return nan
@@ -169,12 +174,12 @@ def begin(x: Floats, p: Floats, rng: Words) -> None:
 
 
 def leaping_stepper(model: ssfw.ReactionModel, tolerance: float) -> sdk.Stepper:
-    """`tolerance` is the share by which a rate may change in one leap."""
+    """A stepper whose leaps change no rate by more than the fraction `tolerance`."""
     if irregular := model.irregularity():
         raise ssfw.Declined(f"{irregular}, which leaps cannot follow")
     code = sdk.StepCode(model)
     define_reactions(model, code)
-    define_leaps(model, code, _SMALL)
+    define_leaps(model, code, _CRITICAL)
     least = 6.0 + 2 * len(model.channels)
     stepper = code.assemble(
         step, begin=begin, hidden=1, TOLERANCE=float(tolerance), LEAST_EVENTS=least

@@ -1,4 +1,4 @@
-"""The source of the functions that `leaping_step` declares. Each is a straight line of code."""
+"""The source of the functions that `explicit` declares. Each is a straight line of code."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ from ssfw_plugins._lib.steppers.propensities import nested
 Rates: TypeAlias = Any
 """A number for each reaction, in tuples so that they can stay in registers."""
 Counts: TypeAlias = Any
-"""Likewise for each variable."""
+"""A number for each variable, also in tuples."""
 
 
-def define_leaps(model: ssfw.ReactionModel, code: sdk.StepCode, small: int) -> None:
+def define_leaps(model: ssfw.ReactionModel, code: sdk.StepCode, critical: int) -> None:
+    """Add those functions to `code`. A count is small within `critical` firings of 0."""
     reactions, places = range(len(model.channels)), range(len(model.variables))
 
     def each(form: str, items: Iterable[int] = reactions) -> str:
@@ -24,15 +25,12 @@ def define_leaps(model: ssfw.ReactionModel, code: sdk.StepCode, small: int) -> N
     rates = [code.value(channel.propensity) for channel in model.channels]
     code.define("propensities(x, p, now)", [*code.take_lines(), f"return {nested(rates)}"])
     a, b = f"{each('a{}')} = a", f"{each('b{}')} = b"
-    sums = [f"s{j} = a{j}" + f" + s{j - 1}" * (j > 0) for j in reactions]
+    sums = [f"s{j} = a{j} + s{j - 1}" if j else "s0 = a0" for j in reactions]
+    masked = each("select((b{0} > 0.0) & (a{0} > 0.0), a{0}, 0.0)")
     functions = {
-        "of_large_counts(x, a)": [a, f"return {nested([*_noncritical(model, small)])}"],
+        "of_large_counts(x, a)": [a, f"return {nested([*_noncritical(model, critical)])}"],
         "blend(a, u, b, v)": [a, b, f"return {each('maximum(u * a{0} + v * b{0}, 0.0)')}"],
-        "restricted(a, b)": [
-            a,
-            b,
-            f"return {each('select((b{0} > 0.0) & (a{0} > 0.0), a{0}, 0.0)')}",
-        ],
+        "restricted(a, b)": [a, b, f"return {masked}"],
         "running_sums(a)": [a, *sums, f"return {each('s{}')}, s{reactions[-1]}"],
         "poisson_counts(rng, a, span)": [a, f"return {each('poisson(rng, a{} * span)')}"],
         "add_firings(x, a, factor)": [a, *_firings(model)],
@@ -56,11 +54,12 @@ def _inputs(model: ssfw.ReactionModel) -> dict[str, int]:
     return orders
 
 
-def _noncritical(model: ssfw.ReactionModel, small: int) -> Iterator[str]:
+def _noncritical(model: ssfw.ReactionModel, critical: int) -> Iterator[str]:
+    """Source for each reaction's rate, or 0 while it changes a small count that a rate reads."""
     inputs = _inputs(model)
     for j, channel in enumerate(model.channels):
         large = [
-            f"(x[{model.variables.index(name)}] >= {small * max(-step, 1)}.0)"
+            f"(x[{model.variables.index(name)}] >= {critical * max(-step, 1)}.0)"
             for name, step in channel.change.items()
             if name in inputs
         ]
@@ -68,6 +67,7 @@ def _noncritical(model: ssfw.ReactionModel, small: int) -> Iterator[str]:
 
 
 def _weighted(model: ssfw.ReactionModel, name: str, power: int = 1) -> str:
+    """Source for the sum of a_j nu_j^power, where reaction j changes `name` by nu_j."""
     steps = {j: c.change[name] ** power for j, c in enumerate(model.channels) if name in c.change}
     return " + ".join(f"{step}.0 * a{j}" for j, step in steps.items())
 
@@ -82,11 +82,14 @@ def _firings(model: ssfw.ReactionModel) -> Iterator[str]:
 
 
 def _longest(model: ssfw.ReactionModel, code: sdk.StepCode) -> Iterator[str]:
-    """The mean and the spread of each count's change are bounded, and so is the span over the
-    fastest relaxation. Gershgorin's circles bound that, for the Jacobian made symmetric."""
+    """Source for the step selection of Cao, Gillespie and Petzold (2006).
+
+    The mean and the variance of each count's change are bounded. So is the step over the fastest
+    relaxation time, by Gershgorin's circles for the Jacobian made symmetric.
+    """
     inputs = _inputs(model)
 
-    def slope(of: str, by: str) -> sdk.Expr:
+    def derivative(of: str, by: str) -> sdk.Expr:
         symbol = model.symbol(by)
         laws = [c.change[of] * c.law for c in model.channels if of in c.change and by in c.inputs]
         differences = [law.xreplace({symbol: symbol + 1}) - law for law in laws]
@@ -99,9 +102,11 @@ def _longest(model: ssfw.ReactionModel, code: sdk.StepCode) -> Iterator[str]:
         yield f"room = maximum(tolerance * {1 / order!r} * x[{model.variables.index(name)}], 1.0)"
         yield f"drift, spread = {_weighted(model, name)}, {_weighted(model, name, 2)}"
         yield "pace = maximum(pace, maximum(fabs(drift) * room, spread) / (room * room))"
-        products = [slope(name, other) * slope(other, name) for other in inputs if other != name]
+        products = [
+            derivative(name, other) * derivative(other, name) for other in inputs if other != name
+        ]
         terms = [f"sqrt(fabs({code.value(each)}))" for each in products if each != 0]
-        radius = " + ".join([f"fabs({code.value(slope(name, name))})", *terms])
+        radius = " + ".join([f"fabs({code.value(derivative(name, name))})", *terms])
         yield from code.take_lines()
         yield f"radius = {radius}"
         yield "fastest = select(radius > fastest, radius, fastest)"

@@ -11,16 +11,19 @@ import numpy as np
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import streams
+from ssfw_plugins._lib.bias import Z
 from ssfw_plugins._lib.leaping import Level
 
-COARSEST = 0.2
+COARSEST = 0.2  # the tolerance from which calibration starts
 _CORES = 2  # nominal, so that no choice depends on the machine
-_SURVEY_PATHS = 64
-_GLIMPSE_PATHS, _GLIMPSE_EVENTS = 16, 2**22
-_LEAST_SAMPLES = 256
+_PILOT_PATHS = 64  # these give a standard deviation to about a tenth
+_SHORT_PILOT_PATHS = 16  # enough for the number of events, and the size of the counts
+_SHORT_PILOT_EVENTS = 2**22  # steps and events in a path, past which leaps gain little
+_PILOT_SHARE = 0.25  # of the time left
+_LEAST_SAMPLES = 256  # planned for a run with a tolerance, however small the pilot's variance
 
 
-class TrialOutOfTime(ssfw.RunError):
+class PilotOutOfTime(ssfw.RunError):
     """A pilot of leaping paths did not end within its share of the time limit."""
 
 
@@ -30,15 +33,15 @@ def capacity(budget: sdk.Budget) -> float:
 
 
 @dataclass(frozen=True)
-class Trial:
+class LevelPilot:
     """An average as [quantity, time], with the work for each of its samples."""
 
     average: sdk.Average
     work: float
 
 
-class Levels:
-    """A tolerance of 0 stands for exact paths."""
+class LevelSampler:
+    """Draws a question's quantities from leaping paths. A tolerance of 0 gives exact paths."""
 
     def __init__(self, question: sdk.Question, context: sdk.Context) -> None:
         # Every default run asks whether to leap, and few should pay for loading the kernel.
@@ -51,6 +54,7 @@ class Levels:
         )
 
     def plain(self, tolerance: float, stream: int) -> Callable[[sdk.Batch], sdk.Draws]:
+        """A sampler of the quantities at one tolerance."""
         sampler, question = self._sampler, self._question
         level = Level(question.model.parameters, tolerance)
 
@@ -62,7 +66,7 @@ class Levels:
         return draw
 
     def change(self, coarse: float, fine: float, stream: int) -> Callable[[sdk.Batch], sdk.Draws]:
-        """The finer path's quantities, less the coarser one's."""
+        """A sampler of the finer path's quantities less the coarser one's, in coupled pairs."""
         sampler, question = self._sampler, self._question
         pair = [Level(question.model.parameters, tolerance) for tolerance in (coarse, fine)]
 
@@ -73,51 +77,50 @@ class Levels:
 
         return draw
 
-    def trial(
+    def measured(
         self,
         draw: Callable[[sdk.Batch], sdk.Draws | sdk.Array],
         samples: int,
-        share: float,
         keep: Callable[[sdk.Batch, sdk.Array], None] | None = None,
-    ) -> Trial:
-        """A pilot, within this `share` of the time left."""
+    ) -> LevelPilot:
+        """The average of these draws and their work, within a share of the time left."""
         context, before = self._context, self._context.work
         job = sdk.Job(draw, samples=samples, keep=keep, saved=False, smallest_batch=1)
-        (average,) = context.average_each([job], share)
+        (average,) = context.average_each([job], _PILOT_SHARE)
         assert isinstance(average, sdk.Average)
         if context.interrupted:
             raise KeyboardInterrupt
         if average.samples < 2:
-            raise TrialOutOfTime(
+            raise PilotOutOfTime(
                 "too few leaping paths ended within the time limit; raise --max-seconds, or "
                 "shorten --time"
             )
-        return Trial(average, max(context.work - before, 1e-9) / average.samples)
+        return LevelPilot(average, max(context.work - before, 1e-9) / average.samples)
 
-    def survey(self, tolerance: float) -> Trial:
-        """A few paths. The extra `firings` is the number of events that an exact one has."""
-        return self.trial(self.plain(tolerance, streams.LEAPING_PILOT), _SURVEY_PATHS, 0.25)
+    def pilot(self, tolerance: float) -> LevelPilot:
+        """A few paths. Their extra `firings` is the number of events that an exact path has."""
+        return self.measured(self.plain(tolerance, streams.LEAPING_PILOT), _PILOT_PATHS)
 
-    def glimpse(self) -> Trial:
-        """A smaller survey, which soon ends with an EventLimitError if leaps gain little."""
+    def short_pilot(self) -> LevelPilot:
+        """A smaller pilot, which soon ends with an EventLimitError if leaps gain little."""
         draw = self.plain(COARSEST, streams.LEAPING_PILOT)
 
         def limited(batch: sdk.Batch) -> sdk.Draws:
-            return draw(replace(batch, max_events=min(batch.max_events, _GLIMPSE_EVENTS)))
+            return draw(replace(batch, max_events=min(batch.max_events, _SHORT_PILOT_EVENTS)))
 
-        return self.trial(limited, _GLIMPSE_PATHS, 0.25)
+        return self.measured(limited, _SHORT_PILOT_PATHS)
 
-    def planned_samples(self, survey: Trial) -> float:
+    def planned_samples(self, pilot: LevelPilot) -> float:
         """The plain paths that the budget asks for, whatever their cost."""
-        budget, seen = self._context.budget, survey.average
+        budget, seen = self._context.budget, pilot.average
         wanted = float(budget.sample_limit or math.inf)
         if budget.rtol or budget.atol:
             with np.errstate(all="ignore"):
-                needed = np.square(1.96 * seen.sd / budget.tolerance(seen.mean))
+                needed = np.square(Z * seen.sd / budget.tolerance(seen.mean))
             wanted = min(wanted, np.max(needed, where=seen.sd > 0, initial=_LEAST_SAMPLES))
         return wanted
 
-    def pair_work(self, survey: Trial) -> float:
-        """Of an exact path that is coupled to a leaping one."""
-        firings = float(survey.average.extra("firings").mean)
-        return survey.work + firings * self._sampler.event_work
+    def pair_work(self, pilot: LevelPilot) -> float:
+        """The work of an exact path that is coupled to a leaping one."""
+        firings = float(pilot.average.extra("firings").mean)
+        return pilot.work + firings * self._sampler.event_work

@@ -9,25 +9,26 @@ from dataclasses import replace
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.leaping.levels import Levels, TrialOutOfTime, capacity
+from ssfw_plugins._lib.leaping.levels import LevelSampler, PilotOutOfTime, capacity
 
 USUAL_EVENT_LIMIT = sdk.Budget().max_events
-_PROBES = (2**13, 2**15, 2**17, 2**19, 2**21)  # events in a path
-_PROBE_PATHS = 8
-_PROBE_SHARE = 0.15  # of the time left; each probe is four times the last, so all take a fifth
-_NOISE = 0.02  # in a probe's rate of events
-_USEFUL_PATHS = 1000
-_LONGEST_PATH = 3  # over the mean
-_LEAST_GAIN = 4
-_SMALL_COUNT = 2000
+_PILOT_EVENTS = (2**13, 2**15, 2**17, 2**19, 2**21)  # the limits of successive exact pilots
+_PILOT_PATHS = 8
+_PILOT_SHARE = 0.15  # of the time left; each pilot is four times the last, so all take a fifth
+_NOISE = 0.02  # relative, in a pilot's rate of events
+# These judgements keep to exact paths unless leaps are both needed and much faster.
+_USEFUL_PATHS = 1000  # that a run should have time for, if the budget names no number
+_LONGEST_PATH = 3  # the events of the longest path, over the mean
+_LEAST_GAIN = 4  # in speed, where time is short
+_LEAST_GAIN_AT_LIMIT = 100  # in speed, where only the limit on events is near
+_SMALL_COUNT = 2000  # the largest mean count for which the master equation is worth trying
 
 
 def offers(question: sdk.Question, context: sdk.Context) -> Iterator[sdk.Offer]:
     """An offer to leap, with the reason, if the default simulator's paths are too long."""
     exact, paths = sdk.resolve("simulator", None, question), context.budget.sample_limit
-    event_work = _probe(
-        exact, question, context, capacity(context.budget) / (paths or _USEFUL_PATHS)
-    )
+    path_work = capacity(context.budget) / (paths or _USEFUL_PATHS)
+    event_work = _exact_pilot(exact, question, path_work)
     if event_work is not None and (why := too_long(question, context, event_work)):
         yield sdk.Offer(why=why)
 
@@ -35,35 +36,37 @@ def offers(question: sdk.Question, context: sdk.Context) -> Iterator[sdk.Offer]:
 def too_long(
     question: sdk.Question, context: sdk.Context, event_work: float, paths: float | None = None
 ) -> str | None:
-    """Why leaps should serve, from a few of them. `paths` are those that must be had."""
-    levels, room = Levels(question, context), capacity(context.budget)
+    """The reason to leap, judged from a few leaping paths, or None if exact paths will do.
+
+    `event_work` is the work of one exact event, and `paths` the number that the run must have.
+    """
+    levels, room = LevelSampler(question, context), capacity(context.budget)
     try:
-        survey = levels.glimpse()
-    except (sdk.EventLimitError, TrialOutOfTime):  # leaps gain little
+        pilot = levels.short_pilot()
+    except (sdk.EventLimitError, PilotOutOfTime):  # leaps gain little
         return None
-    events = float(survey.average.extra("firings").mean)
+    events = float(pilot.average.extra("firings").mean)
+    work = events * event_work
     cause = f"an exact path has about {events:.1e} events".replace("e+0", "e").replace("e+", "e")
-    if _LONGEST_PATH * events > USUAL_EVENT_LIMIT and 100 * survey.work < events * event_work:
+    if _LONGEST_PATH * events > USUAL_EVENT_LIMIT and _LEAST_GAIN_AT_LIMIT * pilot.work < work:
         return f"{cause}, which is near or past the limit for one"
     if paths is None:
-        paths = levels.planned_samples(survey)
+        paths = levels.planned_samples(pilot)
         paths = _USEFUL_PATHS if paths == math.inf else paths
-    if paths * events * event_work > room and _LEAST_GAIN * survey.work < events * event_work:
+    if paths * work > room and _LEAST_GAIN * pilot.work < work:
         return f"{cause}, so those that are needed would not end within the time limit"
     return None
 
 
-def _probe(
-    simulator: sdk.Method, question: sdk.Question, context: sdk.Context, path_work: float
-) -> float | None:
-    """The work of one event if paths may be too long, and otherwise None."""
+def _exact_pilot(simulator: sdk.Method, question: sdk.Question, path_work: float) -> float | None:
+    """The work of one event if a path may take more than `path_work`, and otherwise None."""
     model, horizon = question.model, question.times[-1]
     request = sdk.PathRequest(model, question.times, [*question.observables.values()])
     sampler, before = simulator.build(request), 0.0
-    for events in _PROBES:
+    for events in _PILOT_EVENTS:
         try:
-            with sdk.preparing(_PROBE_SHARE):
-                batch = sdk.Batch(0, 0, min(_PROBE_PATHS, simulator.width), events)
+            with sdk.preparing(_PILOT_SHARE):
+                batch = sdk.Batch(0, 0, min(_PILOT_PATHS, simulator.width), events)
                 sampler(model.parameters, batch)
             return None
         except ssfw.Declined:  # not even these few paths end in time
@@ -92,6 +95,8 @@ def has_small_counts(question: sdk.Question, context: sdk.Context) -> bool:
     model = question.model
     species = {name: model.symbol(name) for name in question.relevant_variables()}
     ends = replace(question, observables=species, times=question.times[-1:])
-    with suppress(TrialOutOfTime):
-        return bool(species and Levels(ends, context).glimpse().average.mean.max() <= _SMALL_COUNT)
+    with suppress(PilotOutOfTime):
+        return bool(
+            species and LevelSampler(ends, context).short_pilot().average.mean.max() <= _SMALL_COUNT
+        )
     return False

@@ -14,16 +14,17 @@ from ssfw import sdk
 from ssfw_plugins._lib import costs
 from ssfw_plugins._lib.leaping import Level
 from ssfw_plugins._lib.leaping.kernel import leap_paths
-from ssfw_plugins._lib.leaping.state import Copy, Run, Step, Stiff
+from ssfw_plugins._lib.leaping.state import LeapingPath, LeapingRun, StepWorkspace, StiffSystem
 from ssfw_plugins._lib.leaping.tables import tables_of
+from ssfw_plugins._lib.steppers.outputs import output_function
 from ssfw_plugins._lib.thinning.formulas import thinning_stepper
 
-_MOST_STIFF = 96  # species
+_MOST_STIFF = 96  # species; a step inverts a dense matrix of this size
 _PAIRED = 2.5  # times the work of a lone path's event
 
 
 class Sampler:
-    """Draws one copy of each path, or two that are coupled."""
+    """Draws leaping paths, alone or in coupled pairs."""
 
     def __init__(self, request: sdk.PathRequest) -> None:
         model = request.model
@@ -32,20 +33,21 @@ class Sampler:
             raise ssfw.Declined("leaps keep no statistics of single events")
         self._model, self._tables = model, tables_of(model)
         self._times = np.array(request.times, float)
-        self.event_work = _PAIRED * (
-            costs.LEAPING_EVENT[0] + costs.LEAPING_EVENT[1] * len(model.channels)
-        )
-        """Of one exact event in a pair."""
+        fixed, per_reaction = costs.LEAPING_EVENT
+        self.event_work = _PAIRED * (fixed + per_reaction * len(model.channels))
+        """The work of one exact event in a pair."""
         outputs = [model.with_rates(sympy.sympify(output)) for output in request.outputs]
-        symbols = [sdk.TIME, *model.symbols([*model.parameters, *model.variables])]
-        self._outputs = sdk.vectorize(outputs, symbols)
+        self._outputs = output_function(model, outputs, model.symbols(model.variables))
         on_state = len(model.timed_events()) < len(model.events)
         self._engine = self._compiled(thinning_stepper(model) if on_state else None)
 
     def _compiled(
         self, events: sdk.Stepper | None
-    ) -> tuple[Callable[[Run], None], sdk.Stepper | None]:
-        """The stepper lends its code for events. Timed ones alone are left to NumPy."""
+    ) -> tuple[Callable[[LeapingRun], None], sdk.Stepper | None]:
+        """The kernel, and the stepper that lends it the code for events on the state.
+
+        If all events are timed there is no such stepper, and NumPy applies them between runs.
+        """
         own = self._model.events.values() if events else ()
         kernel = sdk.build_kernel(
             leap_paths,
@@ -63,28 +65,24 @@ class Sampler:
         return self.counted(levels, batch)[0]
 
     def counted(self, levels: Sequence[Level], batch: sdk.Batch) -> tuple[list[sdk.Array], float]:
-        """Also the firings of the first copy, leaped or not."""
+        """The outputs for each level, and the firings of the first level's paths, leaped or not."""
         firings: list[float] = []
         advance, settings = partial(self._advance, levels, firings), [e.parameters for e in levels]
         if self._model.events and not self._engine[1]:
             states = sdk.between_events(self._model, settings, self._times, batch, advance)
         else:
             states = advance(self._times, batch)
-        return [*map(self._finished, settings, states)], sum(firings)
-
-    def _finished(self, parameters: sdk.Parameters, states: sdk.Array) -> sdk.Array:
-        values = (parameters[name] for name in self._model.parameters)
-        found = self._outputs(self._times[:, None], *values, *states)
-        return np.stack([np.broadcast_to(each, states.shape[1:]) for each in found])
+        drawn = zip(settings, states, strict=True)
+        return [self._outputs(values, self._times, own) for values, own in drawn], sum(firings)
 
     def _advance(
         self, levels: Sequence[Level], firings: list[float], times: sdk.Array, batch: sdk.Batch
     ) -> list[sdk.Array]:
         (kernel, events), network, rng = self._engine, self._tables.network, sdk.Stepper.new_rng()
         records = np.empty((network.species * len(levels), times.size, batch.count))
-        run = Run(
-            one=self._copy(levels[0], rng, events),
-            other=self._copy(levels[-1], rng, events),
+        run = LeapingRun(
+            one=self._new_path(levels[0], rng, events),
+            other=self._new_path(levels[-1], rng, events),
             paired=len(levels) > 1,
             bounds=np.zeros(network.reactions),
             shared=np.zeros(network.reactions),
@@ -107,31 +105,31 @@ class Sampler:
 
         firings.append(run.one.events + run.one.skipped)
         batch.tally.reached = run.now
-        batch.report(
-            run.one.events + run.other.events, self.event_work / (1 if run.paired else _PAIRED)
-        )
+        event_work = self.event_work if run.paired else self.event_work / _PAIRED
+        batch.report(run.one.events + run.other.events, event_work)
         step_work = costs.LEAP[0] + costs.LEAP[1] * network.reactions
         batch.report(run.one.steps + run.other.steps, step_work)
         if run.one.overdrawn or run.other.overdrawn:
-            batch.warn("a leap took more of a species than there was; try a smaller tolerance")
+            cause = "a leap took more of a species than there was"
+            batch.warn(sdk.warning("step-size", cause, "try a smaller tolerance"))
         if run.halted:
             raise self._failure(run, levels, batch)
         return np.split(records, len(levels))
 
-    def _failure(self, run: Run, levels: Sequence[Level], batch: sdk.Batch) -> ssfw.RunError:
-        copy, level = (run.other, levels[-1]) if run.other.invalid else (run.one, levels[0])
-        counts = np.asarray(copy.counts)[: len(self._model.variables)]
-        if not np.abs(counts).max() < 1e100 or (copy.leaping and copy.ends == copy.began):
+    def _failure(self, run: LeapingRun, levels: Sequence[Level], batch: sdk.Batch) -> ssfw.RunError:
+        path, level = (run.other, levels[-1]) if run.other.invalid else (run.one, levels[0])
+        counts = np.asarray(path.counts)[: len(self._model.variables)]
+        if not np.abs(counts).max() < 1e100 or (path.leaping and path.ends == path.began):
             place = int(np.nan_to_num(counts, nan=np.inf).argmax())
             return ssfw.RunError(
                 f"{self._model.variables[place]} is growing without bound, or too fast for the "
                 f"clock: it had reached {counts[place]:.3g} at time {run.now:.6g}; shorten --time"
             )
-        if copy.invalid:
+        if path.invalid:
             return sdk.propensity_error(self._model, [(level.parameters, counts.tolist())], run.now)
         return sdk.limit_error(batch, f" at time {run.now:.6g}")
 
-    def _copy(self, level: Level, rng: Any, events: sdk.Stepper | None) -> Copy:
+    def _new_path(self, level: Level, rng: Any, events: sdk.Stepper | None) -> LeapingPath:
         network = self._tables.network
         values = np.array([level.parameters[name] for name in self._model.parameters], float)
         constants = np.array(self._tables.constants(*values), float)[self._tables.constant_of]
@@ -143,7 +141,7 @@ class Sampler:
         def by_reaction(*names: str, dtype: type = float) -> dict[str, Any]:
             return {name: np.zeros(network.reactions, dtype) for name in names}
 
-        stiff = Stiff(
+        stiff = StiffSystem(
             members=np.zeros(capacity, np.int64),
             places=np.full(network.species + 1, -1),
             decays=np.zeros(network.species),
@@ -153,12 +151,12 @@ class Sampler:
             solved=np.zeros(capacity),
             capacity=capacity,
         )
-        step = Step(
-            slopes=np.zeros(self._tables.input_count),
+        step = StepWorkspace(
+            jacobian=np.zeros(self._tables.input_count),
             **by_reaction("rates", "surprises", "first_stage", "defects", "extents"),
             **states("point", "clamped", "mean", "change", "drift"),
         )
-        return Copy(
+        return LeapingPath(
             net=network,
             stiff=stiff,
             step=step,

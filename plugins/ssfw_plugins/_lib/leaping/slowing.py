@@ -6,48 +6,48 @@ accelerated superbasin method of Chatterjee and Voter (2010).
 """
 
 from ssfw.kernel import compact, fabs, inf, inlined, int64, maximum, minimum
-from ssfw_plugins._lib.leaping.state import Copy
+from ssfw_plugins._lib.leaping.state import LeapingPath
 
 _SEPARATION = 4.0  # over the tolerance squared: an exchange's turnovers for each slow event
 _ENOUGH = 16.0  # firings each way, for an exchange to count as fast
-_BURST = 16.0  # separations
+_BURST = 16.0  # separations' worth of single events, between two choices of the factors
 
 
 @compact
-def slow_down(copy: Copy, now: float, remaining: float) -> int:
+def slow_down(path: LeapingPath, now: float, remaining: float) -> int:
     """Set `slowing` from the last burst's firings. Returns the next one's length, or 0."""
-    net, fired, slow, pairs = copy.net, copy.fired, 1.0, 0.0
+    net, fired, slow, pairs = path.net, path.fired, 1.0, 0.0
     for reaction in range(net.reactions):
-        if _is_fast(copy, reaction):
+        if _is_fast(path, reaction):
             slow += 0.5 * fabs(fired[reaction] - fired[net.reverses[reaction]])
             pairs += 0.5
         else:
             slow += fired[reaction]
     # It must also relax many times before the next output.
-    slow = maximum(slow, (now - copy.burst_began) / remaining)
+    slow = maximum(slow, (now - path.burst_began) / remaining)
 
     burst, slowed = 0.0, False
     for reaction in range(net.reactions):
         factor = 1.0
-        if _is_fast(copy, reaction):
-            needed = _SEPARATION / (copy.tolerance * copy.tolerance) * pairs * _size(copy, reaction)
+        if _is_fast(path, reaction):
+            needed = _SEPARATION / (path.tolerance * path.tolerance) * pairs * _size(path, reaction)
             seen = minimum(fired[reaction], fired[net.reverses[reaction]])
-            factor = minimum(copy.slowing[reaction] * needed * slow / seen, 1.0)
+            factor = minimum(path.slowing[reaction] * needed * slow / seen, 1.0)
             burst, slowed = burst + 0.5 * _BURST * needed, slowed or factor < 1.0
-        copy.slowing[reaction] = factor
+        path.slowing[reaction] = factor
     return int64(burst) if slowed else 0
 
 
 @inlined
-def _is_fast(copy: Copy, reaction: int) -> bool:
-    reverse = copy.net.reverses[reaction]
-    return reverse >= 0 and minimum(copy.fired[reaction], copy.fired[reverse]) >= _ENOUGH
+def _is_fast(path: LeapingPath, reaction: int) -> bool:
+    reverse = path.net.reverses[reaction]
+    return reverse >= 0 and minimum(path.fired[reaction], path.fired[reverse]) >= _ENOUGH
 
 
 @inlined
-def _size(copy: Copy, reaction: int) -> float:
+def _size(path: LeapingPath, reaction: int) -> float:
     """About how many firings make one turnover: as many as its scarcest species has."""
-    changes, least = copy.net.changes, inf
+    changes, least = path.net.changes, inf
     for change in range(changes.starts[reaction], changes.starts[reaction + 1]):
-        least = minimum(least, copy.counts[changes.items[change]])
+        least = minimum(least, path.counts[changes.items[change]])
     return maximum(least, 1.0)

@@ -7,11 +7,11 @@ from ssfw.kernel import FloatCube, FloatMatrix, Floats, Ints, ShortInts, Words
 from ssfw_plugins._lib.ragged import Lists, PairLists
 
 CURVED, REGULATES = 1, 2
-"""Flags of an input: the law's formula holds it; the reaction does not use it up."""
+"""Flags of an input: the rate law's formula holds it; the reaction does not use it up."""
 
 
 @dataclass
-class Network:
+class LeapingNetwork:
     """A propensity is constant * x[first] * (x[second] - offset), times any formula.
 
     The count after the model's last is always 1.
@@ -38,7 +38,7 @@ class Network:
 
 
 @dataclass
-class Stiff:
+class StiffSystem:
     """The species that a step treats implicitly, and the matrix M = 1 / (1 - gamma h J) on them."""
 
     members: Ints
@@ -58,13 +58,13 @@ class Stiff:
 
 
 @dataclass
-class Step:
+class StepWorkspace:
     """The work of one step. Extents count firings, in real numbers."""
 
     rates: Floats
-    slopes: Floats
-    """Of the propensities, in the order of `Network.inputs`."""
-    surprises: Floats
+    jacobian: Floats
+    """The propensities' derivatives in the counts, in the order of `LeapingNetwork.inputs`."""
+    martingales: Floats
     """Firings drawn, less those expected."""
     first_stage: Floats
     defects: Floats
@@ -80,12 +80,12 @@ class Step:
 
 
 @dataclass
-class Copy:
+class LeapingPath:
     """One path. Its state `x` is its whole `counts` plus the leaped reactions' `remainders`."""
 
-    net: Network
-    stiff: Stiff
-    step: Step
+    net: LeapingNetwork
+    stiff: StiffSystem
+    step: StepWorkspace
     rng: Words
     p: Floats
     constants: Floats
@@ -113,7 +113,7 @@ class Copy:
     """Each reaction's rate at the two ends of the step. A leaped one's are equal."""
     fired: Floats
     owed: Floats
-    """Expected firings of leaped reactions, in this copy alone, that have not been drawn yet."""
+    """Expected firings of leaped reactions, in this path alone, that have not been drawn yet."""
     leaping: bool = False
     has_leaped: bool = False
     invalid: bool = False
@@ -138,20 +138,20 @@ class Copy:
 
 
 @dataclass
-class Run:
+class LeapingRun:
     """A batch of paths, or of coupled pairs."""
 
-    one: Copy
-    other: Copy
+    one: LeapingPath
+    other: LeapingPath
     paired: Final[bool]
     bounds: Floats
     shared: Floats
-    """As `Copy.owed`, for firings in both copies."""
+    """Expected firings that both paths share, and that have not been drawn yet."""
     keys: Words
     starts: FloatMatrix
     times: Floats
     records: FloatCube
-    """As [variable of each copy, time, path]."""
+    """As [variable of each path of a pair, time, path]."""
     path_count: Final[int]
     time_count: Final[int]
     max_events: Final[int]

@@ -13,7 +13,6 @@ from ssfw.kernel import (
     uniform,
 )
 from ssfw_plugins._lib.leaping.implicit import choose_stiff, invert, predict, solve
-from ssfw_plugins._lib.leaping.plan import approach, change_room, plan
 from ssfw_plugins._lib.leaping.rates import (
     TIMED,
     clamp,
@@ -25,223 +24,231 @@ from ssfw_plugins._lib.leaping.rates import (
 )
 from ssfw_plugins._lib.leaping.rounding import carry, move, rebuild, repair
 from ssfw_plugins._lib.leaping.slowing import slow_down
-from ssfw_plugins._lib.leaping.state import Copy
+from ssfw_plugins._lib.leaping.state import LeapingPath
+from ssfw_plugins._lib.leaping.step_selection import approach, change_room, plan
 from ssfw_plugins._lib.thinning.events import EVENTS, clear_events, next_stop, settle
 
+# A plan costs several steps. These judgements trade that against keeping one that no longer fits.
 _PLAN_LIFE = 16  # steps
-_FIRST_BURST, _LONGEST_BURST = 32, 16384  # exact events between two plans
-_GROWTH, _LEAP_OF_FAITH = 4.0, 1e4  # of the step, at a plan and at one that seeks a longer scale
-_SEEKING = 16  # one plan in so many
-_STALE = 0.6  # of the step or of a count, relative to the plan's
-_FAR = 0.2  # of a count
-_THINNING_WASTE = 2.0
+_FIRST_BURST = 32  # exact events between two plans; it doubles while no leap pays
+_LONGEST_BURST = 16384
+_GROWTH = 4.0  # of the step, from one plan to the next
+_SEARCH_GROWTH = 1e4  # likewise, at a plan that looks for a slower time scale
+_SEARCH_PERIOD = 16  # one plan in so many does that
+_STALE = 0.6  # the fall in the step or in a count, relative to the plan's, that ends a plan
+_FAR = 0.2  # a fast species' relative distance from its quasi-steady state
+_THINNING_WASTE = 2.0  # the tolerance for the window on which an exact rate is bounded
 
 
 @inlined
-def begin_path(copy: Copy) -> None:
-    """The counts and the roundings are set already."""
+def begin_path(path: LeapingPath) -> None:
+    """Reset a path whose counts and roundings are set already."""
     if EVENTS:
-        prepare(copy.p)
-        clear_events(copy.counts)
-        copy.invalid |= not settle(copy.counts, copy.p, copy.rng, 0.0)
-    for reaction in range(copy.net.reactions):
-        copy.leaped[reaction], copy.slowing[reaction] = 0, 1.0
-        copy.remainders[reaction] = copy.fired[reaction] = copy.owed[reaction] = 0.0
-    rebuild(copy)
-    copy.leaping = copy.has_leaped = False
-    copy.steps_left, copy.burst, copy.plans, copy.span = 0, _FIRST_BURST, 0, inf
+        prepare(path.p)
+        clear_events(path.counts)
+        path.invalid |= not settle(path.counts, path.p, path.rng, 0.0)
+    for reaction in range(path.net.reactions):
+        path.leaped[reaction], path.slowing[reaction] = 0, 1.0
+        path.remainders[reaction] = path.fired[reaction] = path.owed[reaction] = 0.0
+    rebuild(path)
+    path.leaping = path.has_leaped = False
+    path.steps_left, path.burst, path.plans, path.span = 0, _FIRST_BURST, 0, inf
 
 
 @compact
-def open_step(copy: Copy, now: float, output: float) -> None:
+def open_step(path: LeapingPath, now: float, output: float) -> None:
     """Set the step's end, and each reaction's rates until then."""
-    copy.stop = minimum(output, next_stop(copy.counts, copy.p, now)) if EVENTS else output
-    remaining, span = copy.stop - now, 0.0
-    if copy.steps_left > 0 and copy.leaping:
-        span = minimum(minimum(copy.next_span, remaining), approach(copy, remaining))
-        span = steady_span(copy, now, span, copy.tolerance)
-        stale = span < _STALE * _STALE * copy.span and copy.stiff.fastest * copy.span > 1.0
-        if stale or not _predicted(copy, now, span) or not _as_planned(copy, now, span):
-            copy.steps_left = 0
-    if copy.steps_left <= 0:
-        span = _replan(copy, now, remaining)
+    path.stop = minimum(output, next_stop(path.counts, path.p, now)) if EVENTS else output
+    remaining, span = path.stop - now, 0.0
+    if path.steps_left > 0 and path.leaping:
+        span = minimum(minimum(path.next_span, remaining), approach(path, remaining))
+        span = steady_span(path, now, span, path.tolerance)
+        stale = span < _STALE * _STALE * path.span and path.stiff.fastest * path.span > 1.0
+        if stale or not _predicted(path, now, span) or not _as_planned(path, now, span):
+            path.steps_left = 0
+    if path.steps_left <= 0:
+        span = _replan(path, now, remaining)
 
-    copy.began = now
-    if copy.leaping:
-        _set_rates(copy, now, span)
+    path.began = now
+    if path.leaping:
+        _set_rates(path, now, span)
     else:
-        span = steady_span(copy, now, remaining, _THINNING_WASTE)
-    copy.ends = select(span < remaining, now + span, copy.stop)
-    copy.invalid |= copy.leaping and copy.ends == now
-    if not copy.leaping:
-        for reaction in range(copy.net.reactions):
-            _set_exact_rate(copy, reaction, now)
+        span = steady_span(path, now, remaining, _THINNING_WASTE)
+    path.ends = select(span < remaining, now + span, path.stop)
+    path.invalid |= path.leaping and path.ends == now
+    if not path.leaping:
+        for reaction in range(path.net.reactions):
+            _set_exact_rate(path, reaction, now)
 
 
 @compact
-def _predicted(copy: Copy, now: float, span: float) -> bool:
-    linearise(copy, now)
-    if not invert(copy, span):
+def _predicted(path: LeapingPath, now: float, span: float) -> bool:
+    """Predict a step with no noise. Returns False if it is too long for the implicit solve."""
+    linearise(path, now)
+    if not invert(path, span):
         return False
-    predict(copy, now, span)
+    predict(path, now, span)
     return True
 
 
 @compact
-def _as_planned(copy: Copy, now: float, span: float) -> bool:
-    for place in range(copy.stiff.count):
-        species = copy.stiff.members[place]
-        if copy.step.mean[species] < _STALE * copy.planned[species]:
+def _as_planned(path: LeapingPath, now: float, span: float) -> bool:
+    """Whether the predicted step still fits the plan. It also sets the next step's length."""
+    for place in range(path.stiff.count):
+        species = path.stiff.members[place]
+        if path.step.mean[species] < _STALE * path.planned[species]:
             return False
-    room = change_room(copy, now, span)
-    copy.next_span = minimum(copy.span, maximum(span, copy.next_span) * minimum(room, 2.0))
+    room = change_room(path, now, span)
+    path.next_span = minimum(path.span, maximum(span, path.next_span) * minimum(room, 2.0))
     return room > _STALE
 
 
 @compact
-def _replan(copy: Copy, now: float, remaining: float) -> float:
-    net, span, slowed_burst = copy.net, 0.0, 0
-    if copy.tolerance > 0.0 and not copy.leaping:
+def _replan(path: LeapingPath, now: float, remaining: float) -> float:
+    """Choose anew between leaps and single events. Returns the leap's length, or 0."""
+    net, span, slowed_burst = path.net, 0.0, 0
+    if path.tolerance > 0.0 and not path.leaping:
         for reaction in range(net.reactions):
-            copy.skipped += copy.fired[reaction] * (1.0 / copy.slowing[reaction] - 1.0)
+            path.skipped += path.fired[reaction] * (1.0 / path.slowing[reaction] - 1.0)
         if not EVENTS:  # a trigger may wait for a rare fluctuation
-            slowed_burst = slow_down(copy, now, steady_span(copy, now, remaining, copy.tolerance))
+            slowed_burst = slow_down(path, now, steady_span(path, now, remaining, path.tolerance))
     for reaction in range(net.reactions):
-        copy.was_leaped[reaction], copy.fired[reaction] = copy.leaped[reaction], 0.0
-    copy.burst_began = now
-    if copy.tolerance > 0.0:
-        longest = copy.span * _GROWTH
-        if not copy.leaping or copy.plans % _SEEKING == 0:
-            longest = copy.span * _LEAP_OF_FAITH
-        span = plan(copy, now, remaining, longest)
-        if span > 0.0 and _relax(copy):
-            span = plan(copy, now, remaining, span)
-        copy.plans += 1
-        copy.steps += 2
-    repair(copy)
+        path.was_leaped[reaction], path.fired[reaction] = path.leaped[reaction], 0.0
+    path.burst_began = now
+    if path.tolerance > 0.0:
+        longest = path.span * _GROWTH
+        if not path.leaping or path.plans % _SEARCH_PERIOD == 0:
+            longest = path.span * _SEARCH_GROWTH
+        span = plan(path, now, remaining, longest)
+        if span > 0.0 and _relax(path):
+            span = plan(path, now, remaining, span)
+        path.plans += 1
+        path.steps += 2
+    repair(path)
 
     if span > 0.0:
-        rebuild(copy)
-        linearise(copy, now)
-        if choose_stiff(copy, span) and _predicted(copy, now, span):
+        rebuild(path)
+        linearise(path, now)
+        if choose_stiff(path, span) and _predicted(path, now, span):
             for species in range(net.species):
-                copy.planned[species] = copy.step.mean[species]
+                path.planned[species] = path.step.mean[species]
             for reaction in range(net.reactions):
-                copy.slowing[reaction] = 1.0
-            copy.leaping = copy.has_leaped = True
-            copy.span = copy.next_span = span
-            copy.steps_left, copy.burst = _PLAN_LIFE, _FIRST_BURST
+                path.slowing[reaction] = 1.0
+            path.leaping = path.has_leaped = True
+            path.span = path.next_span = span
+            path.steps_left, path.burst = _PLAN_LIFE, _FIRST_BURST
             return span
 
     for reaction in range(net.reactions):
-        copy.leaped[reaction] = 0
-        copy.factors[reaction] = copy.constants[reaction] * copy.slowing[reaction]
-        copy.offsets[reaction] = net.offsets[reaction]
-    rebuild(copy)
-    copy.leaping, copy.span = False, inf
-    copy.steps_left = slowed_burst or copy.burst
-    copy.burst = min(2 * copy.burst, _LONGEST_BURST)
+        path.leaped[reaction] = 0
+        path.factors[reaction] = path.constants[reaction] * path.slowing[reaction]
+        path.offsets[reaction] = net.offsets[reaction]
+    rebuild(path)
+    path.leaping, path.span = False, inf
+    path.steps_left = slowed_burst or path.burst
+    path.burst = min(2 * path.burst, _LONGEST_BURST)
     return 0.0
 
 
 @compact
-def _relax(copy: Copy) -> bool:
-    """Move `x` to where the fast modes rest, if a plan at `x` itself could misjudge them."""
-    step, far = copy.step, False
-    for species in range(copy.net.species):
+def _relax(path: LeapingPath) -> bool:
+    """Move `x` to the fast modes' quasi-steady state, if a plan at `x` could misjudge them."""
+    step, far = path.step, False
+    for species in range(path.net.species):
         step.point[species] = step.mean[species] - 0.5 * step.drift[species]
-        gap = fabs(step.point[species] - copy.x[species])
-        far |= copy.stiff.places[species] >= 0 and gap > _FAR * step.mean[species]
-    for species in range(copy.net.species * far):
-        copy.x[species] = step.point[species]
+        gap = fabs(step.point[species] - path.x[species])
+        far |= path.stiff.places[species] >= 0 and gap > _FAR * step.mean[species]
+    for species in range(path.net.species * far):
+        path.x[species] = step.point[species]
     return far
 
 
 @compact
-def _set_rates(copy: Copy, now: float, span: float) -> None:
+def _set_rates(path: LeapingPath, now: float, span: float) -> None:
     """A leaped reaction fires at its mean rate, and the others' rates follow the slow drift."""
-    net, step = copy.net, copy.step
+    net, step = path.net, path.step
     for side in range(2):
-        rates = copy.late if side else copy.early
+        rates = path.late if side else path.early
         for species in range(net.species):
             step.point[species] = step.mean[species] + (side - 0.5) * step.drift[species]
-        clamped = clamp(copy, step.point)
+        clamped = clamp(path, step.point)
         for reaction in range(net.reactions):
-            if copy.leaped[reaction]:
+            if path.leaped[reaction]:
                 value = step.extents[reaction] / span
             else:
-                value = rate(copy, reaction, step.point, clamped, now + side * span)
-            copy.invalid |= not fabs(value) < inf
+                value = rate(path, reaction, step.point, clamped, now + side * span)
+            path.invalid |= not fabs(value) < inf
             rates[reaction] = maximum(value, 0.0)
 
 
 @inlined
-def _set_exact_rate(copy: Copy, reaction: int, now: float) -> None:
-    """For a rate that depends on time, this is a bound until the step's end."""
-    x, index = copy.counts, copy.net.formulas[reaction]
-    value = rate(copy, reaction, x, x, now)
+def _set_exact_rate(path: LeapingPath, reaction: int, now: float) -> None:
+    """Set a reaction's rate, or a bound on it until the step's end if it depends on time."""
+    x, index = path.counts, path.net.formulas[reaction]
+    value = rate(path, reaction, x, x, now)
     # Rounding can pass a bound that exact paths keep, such as a carrying capacity.
-    copy.invalid |= not (value >= 0.0 or (copy.has_leaped and value < 0.0)) or value == inf
-    if TIMED and copy.net.timed[reaction]:
-        value = product(copy, reaction, x) * formula_bounds(index, x, copy.p, now, copy.ends)[1]
-        copy.invalid |= not value < inf
-    copy.early[reaction] = copy.late[reaction] = maximum(value, 0.0)
+    path.invalid |= not (value >= 0.0 or (path.has_leaped and value < 0.0)) or value == inf
+    if TIMED and path.net.timed[reaction]:
+        value = product(path, reaction, x) * formula_bounds(index, x, path.p, now, path.ends)[1]
+        path.invalid |= not value < inf
+    path.early[reaction] = path.late[reaction] = maximum(value, 0.0)
 
 
 @inlined
-def rate_now(copy: Copy, reaction: int, now: float) -> float:
-    if TIMED and not copy.leaping:
-        return rate(copy, reaction, copy.counts, copy.counts, now)
-    early = copy.early[reaction]
-    return early + (copy.late[reaction] - early) * (now - copy.began) / (copy.ends - copy.began)
+def rate_now(path: LeapingPath, reaction: int, now: float) -> float:
+    """A reaction's rate at a time within the step."""
+    if TIMED and not path.leaping:
+        return rate(path, reaction, path.counts, path.counts, now)
+    early = path.early[reaction]
+    return early + (path.late[reaction] - early) * (now - path.began) / (path.ends - path.began)
 
 
 @compact
-def close_step(copy: Copy, now: float) -> None:
+def close_step(path: LeapingPath, now: float) -> None:
     """Move a leaping path to `now`, by the firings that it has drawn."""
-    net, step, span = copy.net, copy.step, now - copy.began
+    net, step, span = path.net, path.step, now - path.began
     for reaction in range(net.reactions):
-        step.surprises[reaction] = copy.fired[reaction] - copy.early[reaction] * span
-        copy.skipped += copy.fired[reaction]
-        copy.fired[reaction] = 0.0
-    if now < copy.ends:
-        invert(copy, span)
-    solve(copy, copy.began, span)
+        step.martingales[reaction] = path.fired[reaction] - path.early[reaction] * span
+        path.skipped += path.fired[reaction]
+        path.fired[reaction] = 0.0
+    if now < path.ends:
+        invert(path, span)
+    solve(path, path.began, span)
     for reaction in range(net.reactions):
-        if copy.leaped[reaction]:
-            carry(copy, reaction, step.extents[reaction])
-    copy.steps += 1
-    copy.steps_left -= 1
+        if path.leaped[reaction]:
+            carry(path, reaction, step.extents[reaction])
+    path.steps += 1
+    path.steps_left -= 1
 
 
 @compact
-def fire(copy: Copy, reaction: int, now: float) -> None:
+def fire(path: LeapingPath, reaction: int, now: float) -> None:
     """One firing of an exact path."""
-    net = copy.net
-    move(copy, reaction, 1.0)
-    copy.fired[reaction] += 1.0
+    net = path.net
+    move(path, reaction, 1.0)
+    path.fired[reaction] += 1.0
     for change in range(net.changes.starts[reaction], net.changes.starts[reaction + 1]):
         species = net.changes.items[change]
         for entry in range(net.readers.starts[species], net.readers.starts[species + 1]):
-            _set_exact_rate(copy, net.readers.items[entry], now)
-    copy.events += 1
-    copy.steps_left -= 1
+            _set_exact_rate(path, net.readers.items[entry], now)
+    path.events += 1
+    path.steps_left -= 1
 
 
 @compact
-def run_exactly(copy: Copy, now: float) -> float:
+def run_exactly(path: LeapingPath, now: float) -> float:
     """The direct method on a lone path, until the next plan is due. Returns the time reached."""
-    rates, last = copy.early, copy.net.reactions - 1
-    while copy.steps_left > 0 and not copy.invalid:
+    rates, last = path.early, path.net.reactions - 1
+    while path.steps_left > 0 and not path.invalid:
         total = 0.0
         for reaction in range(last + 1):
             total += rates[reaction]
-        now += exponential(copy.rng) / total
-        if not now < copy.ends:
-            return copy.ends
-        point, total, chosen = uniform(copy.rng) * total, 0.0, 0
+        now += exponential(path.rng) / total
+        if not now < path.ends:
+            return path.ends
+        point, total, chosen = uniform(path.rng) * total, 0.0, 0
         for reaction in range(last):
             total += rates[reaction]
             chosen += total <= point
-        fire(copy, chosen, now)
+        fire(path, chosen, now)
     return now

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import sympy
@@ -12,30 +10,24 @@ from numpy.typing import NDArray
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.kinetics import Law, kinetics_of
-from ssfw_plugins._lib.leaping.state import CURVED, REGULATES, Network
-from ssfw_plugins._lib.ragged import as_lists, as_pair_lists
+from ssfw_plugins._lib.kinetics import RateLaw, cached_by_model, tabulated_kinetics
+from ssfw_plugins._lib.leaping.state import CURVED, REGULATES, LeapingNetwork
+from ssfw_plugins._lib.ragged import as_pair_lists, inverted, transposed
 from ssfw_plugins._lib.steppers.cases import by_index
-from ssfw_plugins._lib.thinning.intervals import bounds
+from ssfw_plugins._lib.thinning.interval_arithmetic import bounds
 
-Pairs = Sequence[tuple[int, int]]
-_MOST_FORMULAS = 1000
-_known: WeakKeyDictionary[Any, Tables] = WeakKeyDictionary()
+IntPairs = Sequence[tuple[int, int]]
 
 
-def tables_of(model: ssfw.ReactionModel) -> Tables:
-    if model not in _known:
-        _known[model] = Tables(model)
-    return _known[model]
+class LeapingTables:
+    """A model's tables, and the source of its formulas.
 
-
-class Tables:
-    """Plain factors stay out of formulas, as a law that is linear in a species may average it."""
+    Counts that are plain factors stay out of formulas, as a rate law that is linear in a species
+    may average it.
+    """
 
     def __init__(self, model: ssfw.ReactionModel) -> None:
-        kinetics = kinetics_of(model)
-        if len(kinetics.formulas) > _MOST_FORMULAS:
-            raise ssfw.Declined(f"more than {_MOST_FORMULAS} of its laws are not mass action")
+        kinetics = tabulated_kinetics(model)
         self._index, self._one = kinetics.index, kinetics.one
         self._formulas: list[sdk.Expr] = []
         laws = [
@@ -47,8 +39,7 @@ class Tables:
 
         changes = [[(self._index[n], by) for n, by in c.change.items()] for c in model.channels]
         inputs = [[*self._inputs(law, dict(own))] for law, own in zip(laws, changes, strict=True)]
-        readers = _transposed(inputs, self._one)
-        self.network = Network(
+        self.network = LeapingNetwork(
             species=self._one,
             reactions=len(laws),
             first=np.array([law.first for law in laws], np.int32),
@@ -58,15 +49,16 @@ class Tables:
             timed=np.array([channel.timed for channel in model.channels], np.int32),
             reverses=_reverses(changes, inputs),
             changes=as_pair_lists(changes),
-            changed_by=as_pair_lists(_transposed(changes, self._one)),
+            changed_by=as_pair_lists(transposed(changes, self._one)),
             inputs=as_pair_lists(inputs),
-            readers=as_lists([[reaction for reaction, _ in own] for own in readers]),
+            readers=inverted(map(dict, inputs), self._one),
         )
         self.input_count = sum(map(len, inputs))
         self.has_formulas = bool(self._formulas)
         self.source = self._source(model)
 
-    def _factorised(self, channel: sdk.Channel, law: Law) -> Law:
+    def _factorised(self, channel: sdk.Channel, law: RateLaw) -> RateLaw:
+        """The rate law with up to two counts taken out of its formula."""
         varying = {sdk.TIME, *(s for s in channel.law.free_symbols if s.name in self._index)}
         rest = [f for f in sympy.Mul.make_args(channel.law) if f.free_symbols & varying]
         plain = [f for f in rest if f in varying - {sdk.TIME}]
@@ -84,11 +76,12 @@ class Tables:
                 value = sdk.apply("where", sdk.apply("<=", order, sympy.Symbol(name)), value, 0)
         first, second = [*(self._index[each.name] for each in counts), self._one, self._one][:2]
         if value == 1:
-            return Law(law.constant, first, second, offset)
+            return RateLaw(law.constant, first, second, offset)
         self._formulas.append(value)
-        return Law(law.constant, first, second, offset, len(self._formulas) - 1)
+        return RateLaw(law.constant, first, second, offset, len(self._formulas) - 1)
 
-    def _inputs(self, law: Law, change: dict[int, int]) -> Iterator[tuple[int, int]]:
+    def _inputs(self, law: RateLaw, change: dict[int, int]) -> Iterator[tuple[int, int]]:
+        """The species that a rate law reads, each with its flags."""
         used = () if law.formula is None else self._formulas[law.formula].free_symbols
         curved = {self._index[each.name] for each in used if each.name in self._index}
         for species in sorted({law.first, law.second, *curved} - {self._one}):
@@ -103,8 +96,11 @@ class Tables:
         return source + by_index("formula_bounds(index, x, p, now, end)", model, ranges, end=end)
 
 
-def _reverses(changes: Sequence[Pairs], inputs: Sequence[Pairs]) -> NDArray[np.int32]:
-    """Of plain conversions, which have one equilibrium and reach it soon."""
+tables_of = cached_by_model(LeapingTables)
+
+
+def _reverses(changes: Sequence[IntPairs], inputs: Sequence[IntPairs]) -> NDArray[np.int32]:
+    """For each reaction its reverse, or -1. Only plain conversions count: they equilibrate soon."""
     by_jump: dict[frozenset[tuple[int, int]], list[int]] = {}
     for reaction, steps in enumerate(changes):
         by_jump.setdefault(frozenset(steps), []).append(reaction)
@@ -124,11 +120,3 @@ def _reverses(changes: Sequence[Pairs], inputs: Sequence[Pairs]) -> NDArray[np.i
         if reverses[reaction] >= 0 and any(s in exchanged and f for s, f in own_inputs):
             reverses[[reaction, reverses[reaction]]] = -1
     return reverses
-
-
-def _transposed(lists: Sequence[Pairs], count: int) -> list[list[tuple[int, int]]]:
-    found: list[list[tuple[int, int]]] = [[] for _ in range(count)]
-    for row, pairs in enumerate(lists):
-        for column, value in pairs:
-            found[column].append((row, value))
-    return found

@@ -1,18 +1,25 @@
-"""What the likelihood-ratio estimators share: one pass that serves every parameter."""
+"""What the likelihood-ratio estimators share: one pass over the paths for all the parameters."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import sympy
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.likelihood_ratio.score import flaw, obstacle, score
+from ssfw_plugins._lib.bias import Answers
+from ssfw_plugins._lib.likelihood_ratio.score import (
+    QUANTITY_NOT_SMOOTH,
+    obstacle,
+    score,
+    score_failure,
+)
 
-CENTRING_GROUP = 128
-_SMALLEST_GROUP = 4  # for long paths
+CENTRING_GROUP = 128  # paths; centring in a group of n adds 1 / (n - 1) to the variance
+_LEAST_GROUP = 4  # for long paths
 Scores = Mapping[str, sdk.Accumulator]
 Draw = Callable[[sdk.Batch], sdk.Draws]
 """Returns [parameter, quantity, time, path], with the extras `level` and `score`."""
@@ -39,6 +46,7 @@ def estimate(
     context: sdk.Context,
     prepare: Callable[[sdk.Question, sdk.Context, Scores], Draw],
 ) -> Iterator[ssfw.Row | ssfw.Skip]:
+    """A row or a reason for each parameter. `prepare` makes the sampler from the scores."""
     model = question.model
     assert isinstance(model, ssfw.ReactionModel)
     native = context.options["simulator"].record.scores
@@ -56,32 +64,29 @@ def estimate(
                 drawn = draw(batch)
             return sdk.Draws(drawn.values[usable], drawn.extras)
 
-        certain = np.array([question.certain(question.wrt[index]) for index in usable])
-        values = {question.wrt[index]: model.parameters[question.wrt[index]] for index in usable}
-        average = context.average(
-            sdk.Job(
-                draw_usable, CENTRING_GROUP, certain, smallest_batch=_SMALLEST_GROUP, wrt=values
-            )
-        )
+        values = {name: model.parameters[name] for name in question.wrt if not reasons[name]}
+        certain = np.array([*map(question.certain, values)])
+        job = sdk.Job(draw_usable, CENTRING_GROUP, certain, smallest_batch=_LEAST_GROUP, wrt=values)
+        average = context.average(job)
     for index, name in enumerate(question.wrt):
         if not (reason := reasons[name]):
             own = average[usable.index(index)]
-            reason = flaw(average.extra("score")[index]) or kink(own)
+            reason = score_failure(average.extra("score")[index]) or quantity_failure(own)
         if reason:
             yield ssfw.Skip(wrt=name, reason=reason)
         else:
             yield from sdk.derivative_rows(question, name, own, average.extra("level"))
 
 
-def kink(average: sdk.Average) -> str | None:
+def quantity_failure(average: sdk.Average) -> str | None:
     """The reason to skip a parameter whose samples were not all finite."""
     if average.samples and not np.isfinite(average.mean).all():
-        return "a quantity has no derivative in it on some paths; use fd"
+        return QUANTITY_NOT_SMOOTH
     return None
 
 
-def explicit_slopes(question: sdk.Question) -> dict[tuple[int, int], sdk.Expr]:
-    """By (parameter, quantity): how a quantity that holds a parameter changes on a fixed path."""
+def explicit_derivatives(question: sdk.Question) -> dict[tuple[int, int], sdk.Expr]:
+    """By (parameter, quantity), the partial derivative of a quantity that names a parameter."""
     return {
         (row, column): observable.diff(symbol)
         for row, symbol in enumerate(question.model.symbols(question.wrt))
@@ -90,8 +95,8 @@ def explicit_slopes(question: sdk.Question) -> dict[tuple[int, int], sdk.Expr]:
     }
 
 
-def _mean_over_hold(score: sdk.Accumulator) -> sdk.Expr:
-    """What is added at some phase of a hold counts for the rest of it: on average, for half."""
+def _mean_while_holding(score: sdk.Accumulator) -> sdk.Expr:
+    """The score's mean over a holding time. What is added at some point counts for the rest."""
     rest = 1 - sdk.PHASE if sympy.sympify(score.hold).has(sdk.PHASE) else sympy.S.Half
     return score.symbol + score.hold * rest
 
@@ -99,13 +104,16 @@ def _mean_over_hold(score: sdk.Accumulator) -> sdk.Expr:
 def weighted(
     question: sdk.Question, context: sdk.Context, scores: Scores, *, centred: bool, inside: bool
 ) -> Draw:
-    """The quantity times the score at the end, or with `inside` the time average of f Z."""
-    measure, explicit = sdk.Measure(question), explicit_slopes(question)
+    """A sampler of f Z(t), or with `inside` of the time average of f(X(s)) Z(s).
+
+    If `centred`, f is less its mean. Any partial derivative of f in the parameter is added.
+    """
+    measure, explicit = sdk.Measure(question), explicit_derivatives(question)
     observables = [*question.observables.values()]
-    midway = [*map(_mean_over_hold, scores.values())] if inside else []
+    midway = [*map(_mean_while_holding, scores.values())] if inside else []
     groups = [
         [measure.of(quantity) for quantity in observables],
-        [measure.of(slope) for slope in explicit.values()],
+        [measure.of(derivative) for derivative in explicit.values()],
         [measure.integral(quantity * weight) for weight in midway for quantity in observables],
         [measure.integral(weight) for weight in midway if centred],
         [each.symbol for each in scores.values()],
@@ -116,7 +124,7 @@ def weighted(
 
     def draw(batch: sdk.Batch) -> sdk.Draws:
         *measured, weights = np.split(sampler(question.model.parameters, batch), cuts)
-        levels, slopes, products, mean_weights = map(measure.finish, measured)
+        levels, derivatives, products, mean_weights = map(measure.finish, measured)
         question.require_finite(levels)
         weights = measure.at_times(weights)
         if not inside:
@@ -125,8 +133,13 @@ def weighted(
             values = products.reshape(len(scores), *levels.shape)
             if centred:
                 values = values - mean_weights[:, None] * (levels - centre(levels))
-        for cell, slope in zip(explicit, slopes, strict=True):
-            values[cell] += slope
+        for cell, derivative in zip(explicit, derivatives, strict=True):
+            values[cell] += derivative
         return sdk.Draws(values, {"level": levels, "score": weights[:, -1]})
 
     return draw
+
+
+def run(question: sdk.Question, context: sdk.Context, *, centred: bool, inside: bool) -> Answers:
+    """Estimate by `weighted`, in this form."""
+    return estimate(question, context, partial(weighted, centred=centred, inside=inside))

@@ -1,7 +1,10 @@
-"""The score: the derivative of a path's log-likelihood in one parameter.
+"""The score: the derivative of a path's log-likelihood in one parameter (Girsanov's formula).
 
-Z(t) = sum over firings of (da_j / a_j) - sum over reactions of the integral of da_j dt
-(Wang 2015, section 3.3). It is a martingale with mean 0.
+    Z(t) = sum over firings up to t of a_j' / a_j - sum_j integral from 0 to t of a_j' ds
+
+Here a_j is the propensity of reaction j, and a_j' its derivative in the parameter (Wang 2015,
+section 3.3). Z is a martingale with mean 0, and d E f / d theta = E[f Z] for a function f of the
+path.
 """
 
 from __future__ import annotations
@@ -13,14 +16,23 @@ import sympy
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.kinetics import kinetics_of, over_hold, slopes
+from ssfw_plugins._lib.kinetics import holding_integral, kinetics_of, rate_derivatives
 
-IN_INITIAL_STATE = "it enters the initial state, and this method sees only the rates; try fd"
-NO_DERIVATIVE = (
-    "a path reached a state where a propensity has no derivative in it, or is 0 with a "
-    "derivative that is not; use fd"
+
+def needs_fd(cause: str) -> ssfw.Diagnostic:
+    """The reason to skip a parameter that finite differences do support."""
+    return sdk.warning("unsupported", cause, "use fd")
+
+
+IN_INITIAL_STATE = sdk.warning(
+    "unsupported", "it enters the initial state, and this method sees only the rates", "try fd"
 )
-_JUMPS = ("less", "less_equal", "equal", "not_equal", "floor", "ceil")
+NO_DERIVATIVE = needs_fd(
+    "a path reached a state where a propensity has no derivative in it, or is 0 with a "
+    "derivative that is not"
+)
+QUANTITY_NOT_SMOOTH = needs_fd("a quantity has no derivative in it on some paths")
+_DISCONTINUOUS = ("less", "less_equal", "equal", "not_equal", "floor", "ceil")
 
 
 def score(model: ssfw.ReactionModel, name: str) -> sdk.Accumulator:
@@ -29,9 +41,9 @@ def score(model: ssfw.ReactionModel, name: str) -> sdk.Accumulator:
     fire, holds = {}, []
     for channel in model.channels:
         if channel.law.has(parameter):
-            own = slopes(channel, sympy.Mul.make_args(channel.law), parameter, varying)
+            own = rate_derivatives(channel, sympy.Mul.make_args(channel.law), parameter, varying)
             fire[channel.index] = own.logarithm
-            holds.append(over_hold(channel, own.propensity) / sdk.DT)
+            holds.append(holding_integral(channel, own.propensity) / sdk.DT)
     return sdk.Accumulator(hold=-sympy.Add(*holds) * sdk.DT, fire=fire)
 
 
@@ -40,35 +52,35 @@ def obstacle(
     name: str,
     native: Callable[[ssfw.Model, str], str | None] | None = None,
 ) -> str | None:
-    """Why the score cannot serve this parameter, if that is plain before any path is drawn."""
+    """Why the score does not support this parameter, if that is known before any path is drawn.
+
+    `native` is the check of a simulator that works out scores by itself.
+    """
     if name in model.initial_parameters():
         return IN_INITIAL_STATE
     for key, event in model.events.items():
         if name in event.inputs():
-            return (
-                f"the event {sdk.quote(key)} reads it, and this method sees only the rates; use fd"
-            )
-    return native(model, name) if native else next(_faults_of_laws(model, name), None)
+            cause = f"the event {sdk.quote(key)} reads it, and this method sees only the rates"
+            return needs_fd(cause)
+    return native(model, name) if native else next(_rate_law_obstacles(model, name), None)
 
 
-def _faults_of_laws(model: ssfw.ReactionModel, name: str) -> Iterator[str]:
+def _rate_law_obstacles(model: ssfw.ReactionModel, name: str) -> Iterator[str]:
     parameter, kinetics = model.symbol(name), kinetics_of(model)
     for channel, law in zip(model.channels, kinetics.laws, strict=True):
         factors = sympy.Mul.make_args(kinetics.constants[law.constant])
         bases = [each.as_base_exp()[0] for each in factors if each.has(parameter)]
+        reaction = f"reaction {sdk.quote(channel.name)}"
         if bases and 0 in model.evaluate(bases):
-            yield (
-                f"reaction {sdk.quote(channel.name)} has a rate of 0, so no path shows what it "
-                "would do; use fd"
-            )
+            yield needs_fd(f"{reaction} has a rate of 0, so no path shows what it would do")
         # No path is ever at the very time of the jump, where the derivative would show.
         for call in channel.law.atoms(sympy.Function) if channel.timed else ():
-            if type(call).__name__ in _JUMPS and {parameter, sdk.TIME} <= call.free_symbols:
-                yield f"it sets a time at which reaction {sdk.quote(channel.name)} jumps; use fd"
+            if type(call).__name__ in _DISCONTINUOUS and {parameter, sdk.TIME} <= call.free_symbols:
+                yield needs_fd(f"it sets a time at which {reaction} jumps")
 
 
-def flaw(scores: sdk.Average) -> str | None:
-    """Why the scores that were drawn cannot be trusted, if they cannot."""
+def score_failure(scores: sdk.Average) -> str | None:
+    """Why the drawn scores are not valid, or None. They must be finite, with a mean near 0."""
     if not scores.samples:
         return None
     if not math.isfinite(scores.mean):

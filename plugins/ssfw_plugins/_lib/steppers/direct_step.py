@@ -17,7 +17,7 @@ TIMED: bool = per_model()
 
 @inlined
 def step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
-    """Wait an exponential time at the total rate a, and fire reaction j with chance a_j / a."""
+    """Wait an Exp(a) time, with a the total rate, and fire reaction j with probability a_j / a."""
     sums, total, valid = sum_propensities(x, p, rng, now)
     if not valid:
         return nan
@@ -31,6 +31,7 @@ def step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
 
 
 def direct_stepper(model: ssfw.ReactionModel, timed: bool) -> sdk.Stepper:
+    """The direct method's stepper. Unless `timed`, it draws the embedded jump chain."""
     code = sdk.StepCode(model)
     define_reactions(model, code)
     return code.assemble(step, TIMED=timed)

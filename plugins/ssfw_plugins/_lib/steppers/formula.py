@@ -6,6 +6,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
+
+import sympy
 
 import ssfw
 from ssfw import sdk
@@ -38,6 +41,7 @@ def update_variables(x: Floats, p: Floats, rng: Words, now: float, dt: float, ro
 
 @inlined
 def step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
+    """Advance to the next multiple of the time step, or to `limit` if a step is divisible."""
     if TIME_STEP == 1.0 and not DIVISIBLE:
         later = now + 1.0
     else:
@@ -59,9 +63,10 @@ def step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
 def formula_stepper(
     model: ssfw.Model, code: sdk.StepCode, draws: list[str], update: Mapping[str, sdk.Expr]
 ) -> sdk.Stepper:
-    """`draws` are the statements that come before the update.
+    """A stepper that runs the statements `draws`, and then sets each variable to its `update`.
 
-    A diffusion's step can end early. Its length is `sdk.DT`, and the draws can use its `root`.
+    A diffusion's step can end early. Its length is `sdk.DT`, and the draws can use its square
+    `root`.
     """
     code.bind(sdk.DT, "dt")
     divisible = isinstance(model, ssfw.DiffusionModel)
@@ -76,4 +81,14 @@ def formula_stepper(
         ],
     )
     stepper = code.assemble(step, TIME_STEP=model.step, DIVISIBLE=divisible)
-    return replace(stepper, landing=_SLACK * (model.step or 0.0) * divisible)
+    return replace(stepper, landing=_SLACK * (model.step or 0.0) if divisible else 0.0)
+
+
+def named_draws(code: sdk.StepCode, draws: Mapping[str, Any]) -> list[str]:
+    """Statements that draw from each distribution. Later formulas can use the draws' names."""
+    lines = []
+    for index, (name, distribution) in enumerate(draws.items()):
+        source = code.draw(distribution)
+        lines += [*code.take_lines(), f"draw{index} = {source}"]
+        code.bind(sympy.Symbol(name), f"draw{index}")
+    return lines

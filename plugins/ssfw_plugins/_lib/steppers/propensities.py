@@ -26,15 +26,16 @@ def sum_propensities(
 
 @generated
 def fire_reaction(x: Floats, sums: RunningSums, point: float) -> None:
-    """Fire the reaction whose stretch of the running sums holds `point`."""
+    """Fire the first reaction whose running sum is above `point`."""
 
 
 @generated
 def reaction_at(sums: RunningSums, point: float) -> float:
-    """The number of that reaction."""
+    """The number of the first reaction whose running sum is above `point`."""
 
 
 def define_reactions(model: ssfw.ReactionModel, code: sdk.StepCode) -> None:
+    """Add to `code` the source of the three functions that this module declares."""
     names = [f"sum{j}" for j in range(len(model.channels))]
     sums = nested(names)
     code.define(
@@ -50,6 +51,7 @@ def define_reactions(model: ssfw.ReactionModel, code: sdk.StepCode) -> None:
 
 
 def nested(items: list[str]) -> str:
+    """The source of a tuple of these items, as a tree of tuples if they are many."""
     if len(items) <= _LONGEST_TUPLE:
         return f"({', '.join(items)},)"
     starts = range(0, len(items), _LONGEST_TUPLE)
@@ -69,19 +71,17 @@ def _propensities(model: ssfw.ReactionModel, code: sdk.StepCode) -> Iterator[str
             note = 1 + j * len(model.variables) + index
             yield f"    rng[5] = select(rate{j} > 0.0, uint64({note}), rng[5])"
             yield f"    rate{j} = 0.0"
-        yield f"sum{j} = " + f"sum{j - 1} + " * (j > 0) + f"rate{j}"
+        yield f"sum{j} = sum{j - 1} + rate{j}" if j else "sum0 = rate0"
     yield f"valid = sum{len(model.channels) - 1} < inf"
     yield from (f"valid &= rate{j} >= 0.0" for j in range(len(model.channels)))
 
 
 def _jump(model: ssfw.ReactionModel) -> Iterator[str]:
+    """Statements that add the fired reaction's change to the state, with no branch."""
     for j in range(len(model.channels)):
         yield f"before{j} = select(point < sum{j}, 1.0, 0.0)"
-        yield f"fired{j} = before{j}" + f" - before{j - 1}" * (j > 0)
+        yield f"fired{j} = before{j} - before{j - 1}" if j else "fired0 = before0"
     for index, name in enumerate(model.variables):
-        terms = [
-            f"{c.change[name]}.0 * fired{j}"
-            for j, c in enumerate(model.channels)
-            if name in c.change
-        ]
-        yield from (f"x[{index}] += {term}" for term in terms)
+        for j, channel in enumerate(model.channels):
+            if name in channel.change:
+                yield f"x[{index}] += {channel.change[name]}.0 * fired{j}"

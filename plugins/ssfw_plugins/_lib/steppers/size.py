@@ -1,4 +1,4 @@
-"""When a kernel that is written out for the model is the better choice."""
+"""Which exact kernel suits a network: one compiled for it, in SIMD lanes, or one on tables."""
 
 from __future__ import annotations
 
@@ -7,25 +7,30 @@ from ssfw import sdk
 
 FEW_REACTIONS = 48  # past this, compiling takes long, and the tables are as fast
 PATH_TASKS = ("simulate", "sensitivity")
-LANE_WIDTH = 8
+LANE_WIDTH = 8  # paths that the lane kernels draw for the cost of one
 FEW_REPEATS = 24  # of timed events; past this, stopping all the paths at each costs too much
 
 
 def follows_timed_events(question: sdk.Question) -> bool:
-    """The other tasks embed a stepper or restart paths, and would miss them."""
+    """Whether the task lets a kernel stop for timed events.
+
+    The other tasks embed a stepper or restart paths, and would miss them.
+    """
     return question.task in PATH_TASKS and question.edition > 1
 
 
 def lanes_decline(question: sdk.Question, options: sdk.Options) -> str | None:
+    """Why the lane kernels do not support the question, or None."""
     return sdk.LaneKernel.declines(question.model, timed_events=follows_timed_events(question))
 
 
 def suits_lanes(question: sdk.Question) -> bool:
-    """The other tasks run their own loops around a stepper, which the tables do not give."""
+    """Whether the network is small, or the task needs a stepper, which the tables do not give."""
     return (_is_small(question) and not _repeats_often(question)) or question.task not in PATH_TASKS
 
 
 def suits_tables(question: sdk.Question) -> bool:
+    """False where a small network has frequent timed events, which a stepper follows faster."""
     return not (_is_small(question) and _repeats_often(question))
 
 

@@ -1,10 +1,16 @@
 """Read tables from delimited text, however they were saved."""
 
+from collections.abc import Callable
+
 import ssfw
 from ssfw import sdk
 
+read_text: Callable[[str], sdk.Table] = sdk.lazy(f"{__name__}.body", "read_text")
+"""`body.read_text`, for the formats' records, which must not import NumPy."""
 
-def text_of(content: bytes) -> str:
+
+def read_delimited(content: bytes) -> sdk.Table:
+    """The table in a file of delimited text, in any common encoding."""
     if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise ssfw.InputError("it is a spreadsheet or an archive; save or unpack it as CSV")
-    return sdk.decode(content)
+    return read_text(sdk.decode(content))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -16,8 +15,8 @@ from ssfw import sdk
 from ssfw_plugins._lib.tables.cells import dates, days, number
 from ssfw_plugins._lib.tables.layout import SPACES, Layout, find_layout, split
 
-MAX_COLUMNS = 50_000
-_BLOCK = 2**14
+MAX_COLUMNS = 50_000  # a wider table is likely to be transposed, or no table
+_BLOCK = 2**14  # rows; one bad cell sends only its block to the slow reader
 _COMMENTS = ("#", "%", "//", '"#', "```")
 _NOT_COMMENTS = ("#N/A", "#DIV", "#VALUE", "#NUM", "#REF", "#NAME")
 _SUMMARY = re.compile(r"\W*((grand )?totals?|sum|mean|average|median|std|sd)\b", re.IGNORECASE)
@@ -28,6 +27,7 @@ _BLANK = ' \t,;|\xa0"'
 
 
 def read_text(text: str) -> sdk.Table:
+    """The table in a text, with any preamble, comments and summary rows left out."""
     lines = text.split("\n")
     if '"' in text:
         _join_quoted(lines)
@@ -46,16 +46,14 @@ def read_text(text: str) -> sdk.Table:
     comment = above.lstrip("#%/ ") if above.startswith(_COMMENTS) else None
     kept = [lines[index] for index in numbers]
     layout = find_layout(kept, comment, declared and declared[1])
-    if len(layout.names) > MAX_COLUMNS:
-        raise ssfw.InputError(
-            f"{len(layout.names):,} columns are past the limit of {MAX_COLUMNS:,}"
-        )
-    if len(layout.names) == 1:  # here an empty cell is a whole line, and must not vanish
+    if (width := len(layout.names)) > MAX_COLUMNS:
+        raise ssfw.InputError(f"{width:,} columns are past the limit of {MAX_COLUMNS:,}")
+    if width == 1:  # here an empty cell is a whole line, and must not vanish
         quoted = [i for i in range(numbers[layout.first], numbers[-1]) if lines[i] == '""']
         numbers = sorted(numbers + quoted)
         kept = [lines[index] for index in numbers]
     header = None if layout.header is None else kept[layout.header]
-    return _Reader(layout, kept[layout.first :], numbers[layout.first :], header).table()
+    return _RowReader(layout, kept[layout.first :], numbers[layout.first :], header).table()
 
 
 def _join_quoted(lines: list[str]) -> None:
@@ -79,7 +77,9 @@ def _is_skipped(line: str) -> bool:
 
 
 @dataclass
-class _Reader:
+class _RowReader:
+    """Reads the `lines` of data, whose `numbers` in the file count from 0, and records faults."""
+
     layout: Layout
     lines: list[str]
     numbers: list[int]
@@ -96,12 +96,8 @@ class _Reader:
         self._drop_cut_line()
         values = np.concatenate([self._block(start) for start in range(0, len(self.lines), _BLOCK)])
         dated = {name for name in [*self.faults] if self._read_dates(name, values)}
-        text = {
-            name
-            for name in self.faults
-            if 2 * np.isfinite(values[:, names.index(name)]).sum() < len(values)
-        }
         finite = np.isfinite(values)
+        text = {n for n in self.faults if 2 * finite[:, names.index(n)].sum() < len(values)}
         gaps = {
             names[c]: self._place(int(finite[:, c].argmin()), c)
             for c in np.flatnonzero(~finite.all(axis=0)).tolist()
@@ -124,13 +120,14 @@ class _Reader:
         return f"row {self.numbers[row] + 1}, column {sdk.quote(self.layout.names[column])}"
 
     def _drop_repeated_headers(self) -> list[int]:
-        """Files that were joined end to end are separate chains."""
+        """Return the rows at which the header came again, as when files were joined end to end."""
         breaks: list[int] = []
         with suppress(ValueError):
             while self.header is not None:
                 breaks.append(self.lines.index(self.header, breaks[-1] if breaks else 0))
                 del self.lines[breaks[-1]], self.numbers[breaks[-1]]
-        self.notes += ["the header comes again, so each part is read as a chain"] * bool(breaks)
+        if breaks:
+            self.notes.append("the header comes again, so each part is read as a chain")
         return breaks
 
     def _drop_summaries(self) -> None:
@@ -139,34 +136,28 @@ class _Reader:
             del self.lines[-1], self.numbers[-1]
 
     def _drop_cut_line(self) -> None:
-        """A program that is still running leaves half a line at the end."""
+        """Leave out half a line at the end, as a program that is still running may leave."""
         ends = [len(row) for row in split(self.lines[-12:], self.layout.delimiter)]
         if len(ends) > 2 and ends[-1] < min(*ends[:-1], len(self.layout.names)):
             self.notes.append(f"the last line, {self.numbers[-1] + 1}, is incomplete and left out")
             del self.lines[-1], self.numbers[-1]
 
     def _block(self, start: int) -> sdk.Array:
+        """The rows of one block, through NumPy if they are clean and otherwise cell by cell."""
         layout, width = self.layout, len(self.layout.names)
-        lines: Sequence[str] = self.lines[start : start + _BLOCK]
+        lines = rows = self.lines[start : start + _BLOCK]
+        if layout.decimal == ",":
+            swap = str.maketrans({".": "?", ",": "."})
+            rows = [line.translate(swap) for line in lines] if layout.delimiter != "," else ["?"]
+        delimiter = None if layout.delimiter == SPACES else layout.delimiter
+        if rows[0].endswith(delimiter or ""):
+            rows = [row.rstrip(delimiter) for row in rows]
         with suppress(ValueError):
-            if layout.decimal == ",":
-                swap = str.maketrans({".": "?", ",": "."})
-                lines = (
-                    [line.translate(swap) for line in lines] if layout.delimiter != "," else ["?"]
-                )
-            delimiter = None if layout.delimiter == SPACES else layout.delimiter
-            rows = (
-                [line.rstrip(delimiter) for line in lines]
-                if lines[0].endswith(delimiter or "")
-                else lines
-            )
             values = np.loadtxt(rows, delimiter=delimiter, comments=None, quotechar='"', ndmin=2)
-            if values.shape == (len(lines), width):
+            if values.shape == (len(rows), width):
                 return values
-        rows = self.lines[start : start + _BLOCK]
-        return np.array(
-            [self._row(start + i, cells) for i, cells in enumerate(split(rows, layout.delimiter))]
-        )
+        cells = split(lines, layout.delimiter)
+        return np.array([self._row(row, own) for row, own in enumerate(cells, start)])
 
     def _row(self, row: int, cells: list[str]) -> list[float]:
         names = self.layout.names
@@ -190,6 +181,7 @@ class _Reader:
         return values
 
     def _read_dates(self, name: str, values: sdk.Array) -> bool:
+        """Read a column of text as dates, in days since its first. Returns whether it has dates."""
         column = self.layout.names.index(name)
         if np.isfinite(values[:, column]).any():
             return False

@@ -9,23 +9,8 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "nan",
-    "-nan",
-    "null",
-    "none",
-    "#n/a",
-    "<na>",
-    "-",
-    "?",
-    ".",
-    "missing",
-    "\N{EM DASH}",
-    "\N{EN DASH}",
-}
+_MISSING_WORDS = {"na", "n/a", "nan", "-nan", "null", "none", "#n/a", "<na>", "missing"}
+_MISSING = _MISSING_WORDS | {"", "-", "?", ".", "\N{EM DASH}", "\N{EN DASH}"}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|[-+]?inf(inity)?", re.ASCII)
 _GROUPED = {
@@ -33,24 +18,12 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _CLOCK = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
-_DATES = (
-    "%d.%m.%Y",
-    "%Y/%m/%d",
-    "%d/%m/%Y",
-    "%m/%d/%Y",
-    "%d/%m/%y",
-    "%m/%d/%y",
-    "%d-%m-%Y",
-    "%d-%b-%Y",
-    "%d-%b-%y",
-    "%d %b %Y",
-    "%d %B %Y",
-    "%b %d, %Y",
-    "%B %d, %Y",
-)
+_ALL_DIGITS = ("%d.%m.%Y", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%d-%m-%Y")
+_NAMED_MONTHS = ("%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
 
 
 def clean(cell: str) -> str:
+    """The cell in plain characters, without padding or invisible marks."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
         cell = "".join(c for c in cell if unicodedata.category(c) != "Cf")
@@ -58,7 +31,7 @@ def clean(cell: str) -> str:
 
 
 def number(cell: str, decimal: str) -> float | None:
-    """NaN for a missing value, and None for what is no number."""
+    """The cell's value with this decimal mark: NaN if missing, and None if it is no number."""
     text = clean(cell).lower().removeprefix("'")
     if text in _MISSING:
         return math.nan
@@ -72,28 +45,28 @@ def number(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return any(
-        value is not None and value == value for value in (number(cell, "."), number(cell, ","))
-    )
+    """Whether the cell has a value, with either decimal mark."""
+    values = (number(cell, mark) for mark in ".,")
+    return any(value is not None and not math.isnan(value) for value in values)
 
 
 def decimal_marks(cells: Iterable[str]) -> tuple[dict[str, int], str | None]:
     """How many cells only each mark can read, and one that the two read differently."""
-    votes, doubtful = {".": 0, ",": 0}, None
+    votes, ambiguous = {".": 0, ",": 0}, None
     for cell in cells:
         point, comma = number(cell, "."), number(cell, ",")
         if (point is None) != (comma is None):
             votes["," if point is None else "."] += 1
         elif point is not None and point == point and point != comma:
-            doubtful = doubtful or cell
-    return votes, doubtful
+            ambiguous = ambiguous or cell
+    return votes, ambiguous
 
 
 def dates(cells: Sequence[str]) -> list[list[datetime]]:
     """Each different way of reading all the cells as dates."""
     cells = [clean(cell) for cell in cells]
     readings: list[tuple[list[float], list[datetime]]] = []
-    for form in (None, *(date + clock for date in _DATES for clock in _CLOCK)):
+    for form in (None, *(date + clock for date in _ALL_DIGITS + _NAMED_MONTHS for clock in _CLOCK)):
         with suppress(ValueError, TypeError):
             moments = [
                 datetime.strptime(c, form) if form else datetime.fromisoformat(c) for c in cells
@@ -104,5 +77,5 @@ def dates(cells: Sequence[str]) -> list[list[datetime]]:
 
 
 def days(moments: Sequence[datetime]) -> list[float]:
-    """Since the first."""
+    """The days from the first moment to each."""
     return [(each - moments[0]).total_seconds() / 86400 for each in moments]

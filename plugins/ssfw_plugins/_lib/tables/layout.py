@@ -16,8 +16,8 @@ from ssfw_plugins._lib.tables.cells import clean, dates, decimal_marks, is_numbe
 SPACES = " "
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _WHOLE_LINE = "\0"
-_SAMPLE = 300
-_PREAMBLE = 200
+_SAMPLE = 300  # rows, spread over the file, from which its layout is judged
+_PREAMBLE = 200  # lines that may come before the data
 _JOINED = re.compile(r"\d[ ,;|\t]+\S|[;|\t]")
 _UNIT = re.compile(
     r"[\[(].*[\])]|[-=:%]*|([pnuµμmck]?(s|m|g|[lL]|M|mol)|min|h|d|days?|counts?|K)(/\w+)?"
@@ -28,7 +28,7 @@ _COMMA_NUMBER = re.compile(r"\s*[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
 
 @dataclass(frozen=True)
 class Layout:
-    """`first` is the index of the first row of data, and `header` that of the names, if any."""
+    """How a table is written. `first` indexes its first row of data, and `header` its names."""
 
     delimiter: str
     decimal: str
@@ -39,6 +39,7 @@ class Layout:
 
 
 def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """The cells of each line."""
     for line in lines:
         if delimiter == SPACES:
             yield [a or b for a, b in re.findall(r'"([^"]*)"|([^ \t]+)', line)]
@@ -52,10 +53,15 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def find_layout(lines: Sequence[str], comment: str | None, declared: str | None) -> Layout:
-    """`comment` is the last comment above the data, where NumPy writes its header."""
+    """The layout of these lines, with any delimiter that the file has `declared`.
+
+    `comment` is the last comment above the data, where NumPy writes its header.
+    """
     later = lines[min(len(lines) // 2, _PREAMBLE) :]
     sample = [*later[:: max(len(later) // _SAMPLE, 1)]]
-    delimiter = declared or max(_DELIMITERS, key=lambda each: _score([*split(sample, each)]))
+    delimiter = declared or max(
+        _DELIMITERS, key=lambda each: _delimiter_score([*split(sample, each)])
+    )
     notes = []
     if delimiter != SPACES and all(map(_COMMA_NUMBER.fullmatch, sample)) and not declared:
         delimiter, note = _one_column_or_two(lines, sample)
@@ -63,35 +69,25 @@ def find_layout(lines: Sequence[str], comment: str | None, declared: str | None)
     body = [*split(sample, delimiter)]
     width = Counter(map(len, body)).most_common(1)[0][0]
     body = [row for row in body if len(row) == width]
+    columns = ([cell for cell in column if cell.strip()] for column in zip(*body, strict=True))
     numeric = [
-        i
-        for i in range(width)
-        if 2 * sum(is_number(row[i]) for row in body)
-        >= max(sum(bool(row[i].strip()) for row in body), 1)
+        i for i, own in enumerate(columns) if own and 2 * sum(map(is_number, own)) >= len(own)
     ]
 
     head = [*split(lines[: _PREAMBLE + 1], delimiter)]
-    first = next(
-        (i for i, row in enumerate(head) if _is_data(row, head[i - 1] if i else [], numeric)), None
-    )
-    if first is None:
+    starts = (i for i, row in enumerate(head) if _is_data(row, head[i - 1] if i else [], numeric))
+    if (first := next(starts, None)) is None:
         raise ssfw.InputError("it has no rows of numbers")
     if first == 0 and width > 1 and _counts_columns(head[0]) and not all(map(_is_whole, body[-1])):
         first = 1
     else:
         first -= _rows_of_gaps(head[:first], head[first], numeric)
-    used = max(
-        (
-            i + 1
-            for row in body + head[first : first + 1]
-            for i, cell in enumerate(row[:width])
-            if cell.strip()
-        ),
-        default=1,
-    )
+    filled = (i for row in body + head[first : first + 1] for i, c in enumerate(row) if c.strip())
+    used = 1 + max((column for column in filled if column < width), default=0)
     header = _header(head[:first], used)
     if header is not None:
-        names = [""] * (len(head[header]) == width - 1 == used - 1) + head[header]  # R's row names
+        has_row_names = len(head[header]) == width - 1 == used - 1  # as R writes them
+        names = ["", *head[header]] if has_row_names else head[header]
     else:
         names = next(split([comment or ""], delimiter))
         names = names if len(names) == used > 1 and not any(map(is_number, names)) else []
@@ -100,14 +96,13 @@ def find_layout(lines: Sequence[str], comment: str | None, declared: str | None)
     marked = islice(filter(_GROUP.search, islice(lines, first, None)), _SAMPLE)
     rows = [*body, *head[first:], *(split(marked, delimiter) if delimiter != "," else ())]
     rows = [row for row in rows if len(row) == width]
-    decimal, note = _decimal(
-        {names[i]: [r[i] for r in rows] for i in numeric if i < used}, delimiter
-    )
+    cells = {names[i]: [row[i] for row in rows] for i in numeric if i < used}
+    decimal, note = _decimal(cells, delimiter)
     return Layout(delimiter, decimal, names, header, first, (*notes, *note))
 
 
-def _score(rows: list[list[str]]) -> tuple[float, int]:
-    """Rows of one width, whose cells need no more splitting; and at a tie, any split over none."""
+def _delimiter_score(rows: list[list[str]]) -> tuple[float, int]:
+    """How well a delimiter split these rows: into one width, and cells that need no more."""
     width, agreeing = Counter(map(len, rows)).most_common(1)[0]
     cells = [cell for row in rows[:40] for cell in row[:50] if cell.strip()]
     if not any(map(is_number, cells)):
@@ -118,18 +113,14 @@ def _score(rows: list[list[str]]) -> tuple[float, int]:
 
 def _one_column_or_two(lines: Sequence[str], sample: Sequence[str]) -> tuple[str, list[str]]:
     """Rows such as 1,5 are one number with a decimal comma, or two whole ones."""
-    above = [
-        line
-        for line in lines[:_PREAMBLE]
-        if not _COMMA_NUMBER.fullmatch(line) and re.search(r"[^\W\d]", line)
-    ]
+    texts = (line for line in lines[:_PREAMBLE] if not _COMMA_NUMBER.fullmatch(line))
+    above = [line for line in texts if re.search(r"[^\W\d]", line)]
     if above and len(next(split(above[-1:], ","))) == 2:
         return ",", []
     if above or any(re.search(r",0\d|-0,|[eE]", line) or "," not in line for line in sample):
         return _WHOLE_LINE, []
-    return ",", [
-        f"{sdk.quote(sample[0])} is read as two columns; if that is a decimal comma, add a header"
-    ]
+    cause = f"{sdk.quote(sample[0])} is read as two columns"
+    return ",", [f"{cause}; if that is a decimal comma, add a header"]
 
 
 def _is_data(row: list[str], above: list[str], numeric: list[int]) -> bool:
@@ -139,9 +130,8 @@ def _is_data(row: list[str], above: list[str], numeric: list[int]) -> bool:
     cells = [row[index] for index in numeric]
     numbers = sum(map(is_number, cells))
     if len(row) == 1:  # a missing or mistyped first value is no header
-        return number(row[0], ".") is not None or bool(
-            re.fullmatch(r"[-+]?\d[\d.,]*\w?\d*", row[0].strip())
-        )
+        mistyped = re.fullmatch(r"[-+]?\d[\d.,]*\w?\d*", row[0].strip())
+        return number(row[0], ".") is not None or bool(mistyped)
     under_names = len(above) == len(row) and all(c.strip() and not is_number(c) for c in above[1:])
     if under_names:
         units = all(_UNIT.fullmatch(cell.strip()) for cell in cells)
@@ -165,7 +155,7 @@ def _rows_of_gaps(above: list[list[str]], first: list[str], numeric: list[int]) 
         if all(_UNIT.fullmatch(cell.strip()) for cell in row):
             return count
     # With no names above them, they could as well be titles.
-    return len(above) * all(map(has_date, above))
+    return len(above) if all(map(has_date, above)) else 0
 
 
 def _is_whole(cell: str) -> bool:
@@ -180,9 +170,8 @@ def _counts_columns(row: list[str]) -> bool:
 
 def _header(rows: list[list[str]], width: int) -> int | None:
     """The last row that is full, but for a column of row names. Units may follow it."""
-    full = [
-        i for i, row in enumerate(rows) if sum(bool(c.strip()) for c in row) >= max(width - 1, 1)
-    ]
+    counts = (sum(bool(cell.strip()) for cell in row) for row in rows)
+    full = [index for index, count in enumerate(counts) if count >= max(width - 1, 1)]
     for index in reversed(full):
         if index == full[0] or not all(_UNIT.fullmatch(cell.strip()) for cell in rows[index]):
             return index
@@ -190,6 +179,7 @@ def _header(rows: list[list[str]], width: int) -> int | None:
 
 
 def _distinct(names: list[str], width: int) -> list[str]:
+    """The names of at least `width` columns, with blanks filled in and repeats numbered."""
     last = max((i + 1 for i, name in enumerate(names) if name), default=0)
     names = (names + [""] * width)[: max(width, last)]
     seen: Counter[str] = Counter()
@@ -206,14 +196,14 @@ def _decimal(columns: dict[str, list[str]], delimiter: str) -> tuple[str, list[s
     votes = {mark: sum(own[mark] for own, _ in marks.values()) for mark in ".,"}
     if any(votes.values()):
         return max(votes, key=votes.__getitem__), []
-    doubts = [
+    ambiguous = [
         (any(cell.strip().isdigit() for cell in columns[name]), name, cell)
         for name, (_, cell) in marks.items()
         if cell
     ]
-    if not doubts:
+    if not ambiguous:
         return ".", []
-    among_counts, name, cell = max(doubts, key=lambda doubt: ("," in doubt[2], doubt[0]))
+    among_counts, name, cell = max(ambiguous, key=lambda each: ("," in each[2], each[0]))
     mark, word = (",", "comma") if "," in cell else (".", "point")
     found = f"{sdk.quote(cell.strip())} in the column {sdk.quote(name)}"
     # Semicolons come from countries that write a decimal comma, and a point between thousands.
@@ -224,4 +214,4 @@ def _decimal(columns: dict[str, list[str]], delimiter: str) -> tuple[str, list[s
             "thousands separators, or with decimal points and with commas between its cells"
         )
     note = f"{found} is read as a decimal; if its {word} separates thousands, save it without"
-    return mark, [note] * (not usual or (among_counts and delimiter != ","))
+    return mark, [note] if not usual or (among_counts and delimiter != ",") else []

@@ -25,10 +25,12 @@ _LIKELY = re.compile(
 
 
 def is_surely_label(name: str) -> bool:
+    """Whether a column's name, such as "replicate", can only mean a label of replicates."""
     return bool(_SURE.fullmatch(name))
 
 
 def is_called_label(name: str) -> bool:
+    """Whether a column's name, such as "run" or "well", may mean a label of replicates."""
     return is_surely_label(name) or bool(_LIKELY.fullmatch(name))
 
 
@@ -43,9 +45,8 @@ def could_be_label(table: sdk.Table, name: str) -> bool:
 def is_arranged(codes: Any) -> bool:
     """Whether each label has one block of rows, or the labels take turns."""
     count = codes.max(initial=0) + 1
-    return bool(
-        np.count_nonzero(np.diff(codes)) == count - 1 or (codes[count:] == codes[:-count]).all()
-    )
+    in_blocks = np.count_nonzero(np.diff(codes)) == count - 1
+    return bool(in_blocks or (codes[count:] == codes[:-count]).all())
 
 
 def label_of_times(table: sdk.Table, clock: str, among: Iterable[str]) -> str | None:

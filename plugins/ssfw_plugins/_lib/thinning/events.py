@@ -44,25 +44,27 @@ _MOST_AT_ONCE = 10_000  # past this, the events are taken to set one another off
 
 @generated
 def event_record(event: int, x: Floats) -> tuple[Floats, int, int]:
-    """Its record, the most firings that this can hold, and the length of a firing."""
+    """The event's record, the most firings that it can hold, and the length of a firing."""
 
 
 @generated
 def event_flags(event: int) -> tuple[bool, bool, bool]:
-    """Its `persistent`, `true_before_start` and `values_from_trigger`."""
+    """The event's `persistent`, `true_before_start` and `values_from_trigger`."""
 
 
 @generated
 def event_trigger(event: int, x: Floats, p: Floats, now: float) -> float:
-    """It is 0 if the trigger is false."""
+    """The value of the event's trigger, which is 0 if that is false."""
 
 
 @generated
-def event_delay(event: int, x: Floats, p: Floats, now: float) -> float: ...
+def event_delay(event: int, x: Floats, p: Floats, now: float) -> float:
+    """The time from the event's trigger to its firing."""
 
 
 @generated
-def event_priority(event: int, x: Floats, p: Floats, now: float) -> float: ...
+def event_priority(event: int, x: Floats, p: Floats, now: float) -> float:
+    """The event's priority among those that are due at the same time."""
 
 
 @generated
@@ -87,6 +89,7 @@ def trigger_threshold(index: int, x: Floats, p: Floats, now: float) -> float:
 
 @inlined
 def clear_events(x: Floats) -> None:
+    """Set the events' records for the start of a path."""
     for event in range(EVENTS):
         record, _, _ = event_record(event, x)
         _, true_before_start, _ = event_flags(event)
@@ -173,7 +176,7 @@ def _most_urgent(x: Floats, p: Floats, rng: Words, now: float) -> tuple[int, int
     """The event and the slot of the due firing of highest priority.
 
     The event is -1 if none is due, and the slot is -1 if the event's priority is undefined.
-    The k-th of a tie takes the lead with chance 1 / k, so that each is as likely to win.
+    The k-th of a tie takes the lead with probability 1 / k, so that each is as likely to win.
     """
     chosen, highest, ties = (-1, 0), -inf, 0.0
     for event in range(EVENTS):

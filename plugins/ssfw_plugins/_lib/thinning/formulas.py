@@ -11,12 +11,14 @@ import sympy
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.steppers.cases import cases
+from ssfw_plugins._lib.steppers.formula import named_draws
 from ssfw_plugins._lib.steppers.propensities import define_reactions
 from ssfw_plugins._lib.thinning import kernel
-from ssfw_plugins._lib.thinning.intervals import bounds
+from ssfw_plugins._lib.thinning.interval_arithmetic import bounds
 from ssfw_plugins._lib.thinning.pending import FIRINGS, VALUES
 
-_FIRST_CAPACITY, _GROWTH = 64, 4
+_FIRST_CAPACITY = 64  # pending firings of a delayed event; up to this many are searched linearly
+_GROWTH = 4  # of a full capacity; each growth compiles the kernel again
 _MOST_PENDING = 2**22  # firings of one event, to bound the memory of a path
 
 
@@ -26,9 +28,12 @@ def thinning_stepper(
     tracking: bool = False,
     capacities: Mapping[str, int] | None = None,
 ) -> sdk.Stepper:
-    """With `tracking` it says which channel fired, and ends a step with each window.
+    """The exact stepper for rates that depend on time, and for events.
 
-    `capacities` are the numbers of pending firings that the events have room for.
+    Args:
+        model: The network.
+        tracking: Whether it says which reaction fired, and ends a step with each window.
+        capacities: By event, the number of pending firings that it has room for.
     """
     capacities = capacities or {
         name: 1 if event.delay == 0 else _FIRST_CAPACITY for name, event in model.events.items()
@@ -47,7 +52,7 @@ def thinning_stepper(
         code.define("trigger_threshold(index, x, p, now)", cases("index", times))
 
     stepper = code.assemble(
-        kernel.thinned_step if time_dependent else kernel.steady_step,
+        kernel.thinned_step if time_dependent else kernel.homogeneous_step,
         begin=kernel.begin,
         hidden=size + tracking - len(model.variables),
         WINDOW=window,
@@ -63,7 +68,10 @@ def thinning_stepper(
 def _enlarged(
     model: ssfw.ReactionModel, tracking: bool, capacities: Mapping[str, int], event: str
 ) -> sdk.Stepper | None:
-    """Events of the same capacity grow together, as each growth costs a compilation."""
+    """A stepper with more room for an event's pending firings, or None at the limit.
+
+    Events of the same capacity grow together, as each growth costs a compilation.
+    """
     full = capacities[event]
     larger = {name: size * _GROWTH if size == full else size for name, size in capacities.items()}
     if full >= _MOST_PENDING:
@@ -108,10 +116,12 @@ def _define_events(model: ssfw.ReactionModel, code: sdk.StepCode) -> None:
     define("event_values(event, x, p, rng, now, values)", (_values(code, each) for each in events))
     define("event_amounts(event, x, p, now, values)", (_amounts(code, each) for each in events))
     define("event_target(event, assignment)", (_targets(model, event) for event in events))
-    define("event_flags(event)", map(_flags, events))
+    flags = ((e.persistent, e.true_before_start, e.values_from_trigger) for e in events)
+    define("event_flags(event)", ([f"return {tuple(map(bool, each))}"] for each in flags))
 
 
 def _returning(code: sdk.StepCode, *formulas: sdk.Expr) -> list[str]:
+    """The body of a function that returns these formulas."""
     code.forget()
     results = ", ".join(map(code.value, formulas))
     return [*code.take_lines(), f"return {results}"]
@@ -119,11 +129,7 @@ def _returning(code: sdk.StepCode, *formulas: sdk.Expr) -> list[str]:
 
 def _values(code: sdk.StepCode, event: ssfw.Event) -> list[str]:
     code.forget()
-    draws = []
-    for index, (name, draw) in enumerate(event.draws.items()):
-        source = code.draw(draw)
-        draws += [*code.take_lines(), f"draw{index} = {source}"]
-        code.bind(sympy.Symbol(name), f"draw{index}")
+    draws = named_draws(code, event.draws)
     values = map(code.value, event.assignments.values())
     stores = [f"values[{index}] = {value}" for index, value in enumerate(values)]
     return [*draws, *code.take_lines(), *stores, "return"]
@@ -146,8 +152,3 @@ def _targets(model: ssfw.ReactionModel, event: ssfw.Event) -> list[str]:
         for name in event.assignments
     ]
     return [*cases("assignment", targets or [["return 0, False"]])]
-
-
-def _flags(event: ssfw.Event) -> list[str]:
-    flags = event.persistent, event.true_before_start, event.values_from_trigger
-    return [f"return {tuple(map(bool, flags))}"]

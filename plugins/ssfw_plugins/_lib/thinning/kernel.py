@@ -33,7 +33,9 @@ _MOST_TRIES = 1000  # and then an empty jump, so that the caller can look for a 
 _FOREVER = 1e300
 _ROUNDING_MARGIN = 1.0 + 1e-12
 # The window adapts, to keep the mean number of candidates that it may waste between these.
-_LITTLE_WASTE, _MOST_WASTE = 0.3, 2.0
+# A wider window rejects more candidates, and a narrower one needs more bounds.
+_LITTLE_WASTE = 0.3
+_MOST_WASTE = 2.0
 
 
 @generated
@@ -55,7 +57,7 @@ def thinned_step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> 
     """The next jump by thinning (Lewis and Shedler 1979).
 
     Candidates come at a rate b that bounds the total propensity on a window. One at time t is
-    a firing of reaction j with chance a_j(t) / b, and otherwise nothing happens.
+    a firing of reaction j with probability a_j(t) / b, and otherwise nothing happens.
     """
     if FIRED:
         x[FIRED] = -1.0
@@ -91,12 +93,12 @@ def thinned_step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> 
         if point < total or now == stop:
             return _after_events(x, p, rng, now)
         if FIRED:
-            break  # the caller's integrals need holds in which the rates change little
+            break  # the caller's integrals need holding times in which the rates change little
     return now
 
 
 @called
-def steady_step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
+def homogeneous_step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
     """The next jump at rates that do not depend on time: the direct method, up to the next stop."""
     if FIRED:
         x[FIRED] = -1.0

@@ -1,25 +1,19 @@
-"""Multilevel Monte Carlo over tau-leaping paths.
+"""Multilevel Monte Carlo (Giles 2008) over tau-leaping paths (Anderson and Higham 2012).
 
-The mean at the finest level is that at the coarsest, plus the mean change between each level and
-the next. Coupled paths make those changes small, so the costly levels need few samples. If the
-last level is exact, the estimate has no bias.
+    E f(X_L) = E f(X_0) + sum over l from 1 to L of E[f(X_l) - f(X_(l-1))]
+
+X_l is a path with half the tolerance of X_(l-1). The split coupling makes each difference small, so
+the costly levels need few samples. Level l gets a number proportional to sqrt(V_l / C_l), for its
+variance V_l and its work C_l. If X_L is exact, the estimate has no bias.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 
-import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.citations import ANDERSON_HIGHAM_2012
 from ssfw_plugins._lib.leaping import TOLERANCE, declines
-
-
-def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row | ssfw.Skip]:
-    from ssfw_plugins.estimators.multilevel.ladder import estimate
-
-    return estimate(question, context)
 
 
 @sdk.hookimpl
@@ -39,5 +33,5 @@ def ssfw_estimator() -> sdk.Estimator:
         priority=-5,
         since=2,
         declines=declines,
-        run=run,
+        run=sdk.lazy(f"{__name__}.estimate", "estimate"),
     )

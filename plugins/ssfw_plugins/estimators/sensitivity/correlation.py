@@ -1,7 +1,9 @@
-"""The correlation function method: the mean of (f(X(t)) - E f) (Z(t) - Z(t0)).
+"""The correlation function method, for a steady state (Wang 2015, section 6.3).
 
-The score before the relaxation time t0 hardly bears on X(t), so leaving it out removes
-variance, for a bias that fades exponentially in t - t0. With no t0 given, the estimate is
+    d E f / d theta = E[(f(X(t)) - E f) (Z(t) - Z(t0))], but for a bias
+
+Z is the score. Its part before the relaxation time t0 hardly bears on X(t), so leaving that out
+removes variance, for a bias that fades exponentially in t - t0. With no t0 given, the estimate is
 averaged over many t, each with a window t - t0 taken from the pilot.
 """
 
@@ -21,10 +23,11 @@ from ssfw_plugins._lib.likelihood_ratio.record import SIMULATOR, irregular_at_fi
 if TYPE_CHECKING:
     from ssfw_plugins._lib.likelihood_ratio.estimate import Draw, Scores
 
-ENDS = 32
+_ENDS = 32  # the times t between the burn-in and the horizon; each is one more output of a path
 
 
 def _window(question: sdk.Question, options: sdk.Options, horizon: float) -> float:
+    """The length t - t0 of the part of the score that is kept."""
     assert question.relaxation is not None
     start = options["relaxation_time"]
     return question.relaxation.memory if start is None else horizon - start
@@ -33,26 +36,26 @@ def _window(question: sdk.Question, options: sdk.Options, horizon: float) -> flo
 def _prepare(question: sdk.Question, context: sdk.Context, scores: Scores) -> Draw:
     import numpy as np
 
-    from ssfw_plugins._lib.likelihood_ratio.estimate import centre, explicit_slopes
+    from ssfw_plugins._lib.likelihood_ratio.estimate import centre, explicit_derivatives
 
-    count = ENDS if context.options["relaxation_time"] is None else 1
+    count = _ENDS if context.options["relaxation_time"] is None else 1
     ends = np.linspace(question.times, question.burn_in or 0.0, count, endpoint=False, axis=-1)
     windows = np.array([[_window(question, context.options, time)] for time in question.times])
     times, places = np.unique([np.maximum(ends - windows, 0), ends], return_inverse=True)
     at_starts, at_ends = places.reshape(2, *ends.shape)
-    explicit, observables = explicit_slopes(question), [*question.observables.values()]
+    explicit, observables = explicit_derivatives(question), [*question.observables.values()]
     outputs = [*observables, *explicit.values(), *(each.symbol for each in scores.values())]
     request = sdk.PathRequest(question.model, times.tolist(), outputs, [*scores.values()])
     sampler = context.options["simulator"].build(request)
     cuts = np.cumsum([len(observables), len(explicit)])
 
     def draw(batch: sdk.Batch) -> sdk.Draws:
-        levels, slopes, weights = np.split(sampler(question.model.parameters, batch), cuts)
+        levels, derivatives, weights = np.split(sampler(question.model.parameters, batch), cuts)
         levels, recent = levels[:, at_ends], weights[:, at_ends] - weights[:, at_starts]
         level = question.require_finite(levels.mean(axis=2))
         values = np.einsum("wtep,qtep->wqtp", recent, centre(levels)) / count
-        for cell, slope in zip(explicit, slopes, strict=True):
-            values[cell] += slope[at_ends].mean(axis=1)
+        for cell, derivative in zip(explicit, derivatives, strict=True):
+            values[cell] += derivative[at_ends].mean(axis=1)
         return sdk.Draws(values, {"level": level, "score": weights[:, -1]})
 
     return draw

@@ -1,4 +1,9 @@
-"""The integral likelihood ratio: the time average of f(X(s)) Z(s), with Z the score."""
+"""The integral likelihood ratio estimator, for the time average F of f(X(s)) up to t.
+
+    d E F / d theta = E[(1 / t) integral from 0 to t of f(X(s)) Z(s) ds]
+
+Z is the score of `_lib.likelihood_ratio.score` (Wang and Plechac 2019, equation 13).
+"""
 
 from ssfw import sdk
 from ssfw_plugins._lib.citations import WANG_PLECHAC_2019

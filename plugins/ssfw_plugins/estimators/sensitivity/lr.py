@@ -1,4 +1,10 @@
-"""The likelihood ratio, or Girsanov, estimator: the mean of f Z(t), with Z the score."""
+"""The likelihood ratio, score function or Girsanov estimator.
+
+    d E f / d theta = E[f Z(t)]
+
+Here f is the quantity at the time t, or its time average up to t, and Z is the score of
+`_lib.likelihood_ratio.score` (Wang 2015, section 3.3).
+"""
 
 from ssfw import sdk
 from ssfw_plugins._lib.citations import WANG_2015, WANG_PLECHAC_2019

@@ -22,7 +22,8 @@ _KINDS = (
 )
 
 
-def annotation_notes(model: Any) -> list[str]:
+def annotation_warnings(model: Any) -> list[str]:
+    """A warning for each kind of dynamics that only an annotation holds, and that is dropped."""
     lists = (
         model.getListOfFunctionDefinitions(),
         model.getListOfSpecies(),
@@ -36,15 +37,14 @@ def annotation_notes(model: Any) -> list[str]:
         text = _RDF.sub("", element.getAnnotationString()) if element.isSetAnnotation() else ""
         for what, pattern, remedy in _KINDS if text else ():
             if re.search(pattern, text):
-                owner = (
-                    element.getParentSBMLObject()
-                    if element.getElementName() == "kineticLaw"
-                    else element
-                )
+                is_law = element.getElementName() == "kineticLaw"
+                owner = element.getParentSBMLObject() if is_law else element
                 place = f"{owner.getElementName()} {sdk.quote(owner.getId())}"
                 places.setdefault((what, remedy), []).append(place)
-    return [
-        f"another tool's annotation on {', '.join(found[:6])}{', ...' * bool(found[6:])} holds "
-        f"{what}, which is no part of SBML and is not simulated; write it as {remedy}"
-        for (what, remedy), found in places.items()
-    ]
+    warnings: list[str] = []
+    for (what, remedy), found in places.items():
+        named = ", ".join([*found[:6], "..."] if found[6:] else found)
+        cause = f"another tool's annotation on {named} holds {what}, which is no part of SBML"
+        cause += " and is not simulated"
+        warnings.append(sdk.warning("model-doubt", cause, f"write it as {remedy}"))
+    return warnings

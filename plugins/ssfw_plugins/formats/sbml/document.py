@@ -11,9 +11,10 @@ import libsbml
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins.formats.sbml.scope import event_targets
 from ssfw_plugins.formats.sbml.submodels import flatten
 
-MAX_XML_DEPTH = 1000
+MAX_XML_DEPTH = 1000  # libsbml recurses into each element, and could overflow its stack
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
 _ENCODING = re.compile(rb"""\A\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)["']""")
 _HARMLESS_PACKAGES = ("layout", "render", "groups", "comp", "l3v2extendedmath")
@@ -32,6 +33,7 @@ _DRAWING_PREFIX = re.compile(
 
 
 def open_document(content: bytes) -> Any:
+    """The libsbml document in a file, checked and with its submodels flattened."""
     declared = _ENCODING.match(content[:200])
     text = sdk.decode(content, declared[1].decode() if declared else None)
     # The text is Unicode now. Line ends stay, so that messages name the right line.
@@ -69,7 +71,7 @@ def _line_ends(match: re.Match[str]) -> str:
 
 
 def _without_drawings(text: str) -> str:
-    """Layout and render markup means nothing to a simulation, and is often not valid."""
+    """The text without layout and render markup, which is often not valid, and is not needed."""
     text = _DRAWING.sub(_line_ends, text)
     for prefix in map(re.escape, set(_DRAWING_PREFIX.findall(text))):
         text = re.sub(rf"""\s{prefix}:\w+\s*=\s*("[^"]*"|'[^']*')""", _line_ends, text)
@@ -107,15 +109,14 @@ def _check_xml(text: str) -> None:
 
 
 def _unsupported(model: Any) -> Iterator[tuple[str, Any]]:
+    """Each construct that a jump process cannot represent, with its element."""
     yield from (("constraints", constraint) for constraint in model.getListOfConstraints())
     for rule in model.getListOfRules():
         if not rule.isAssignment():
             yield ("rate rules" if rule.isRate() else "algebraic rules"), rule
     computed = {rule.getVariable() for rule in model.getListOfRules()}
     computed |= {assignment.getSymbol() for assignment in model.getListOfInitialAssignments()}
-    computed |= {
-        a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments()
-    }
+    computed |= {*event_targets(model)}
     for reaction in model.getListOfReactions():
         if reaction.isSetFast() and reaction.getFast():
             yield "fast reactions", reaction

@@ -14,6 +14,7 @@ import ssfw
 from ssfw import sdk
 from ssfw.sdk import Expr, apply
 
+# Nested function definitions can grow exponentially when they are written out.
 MAX_NODES = 20_000
 MAX_DEPTH = 60
 
@@ -36,7 +37,7 @@ def _quotient(a: Expr, b: Expr) -> Expr:
     return apply("where", apply("<", ratio, 0), apply("ceil", ratio), apply("floor", ratio))
 
 
-def _either(*values: Expr) -> Expr:
+def _xor(*values: Expr) -> Expr:
     result = sympy.S.Zero
     for value in values:
         result = apply("!=", result, apply("!=", value, 0))
@@ -71,7 +72,7 @@ _COMPOSED = _by_type(
     FUNCTION_PIECEWISE=_piecewise,
     FUNCTION_QUOTIENT=_quotient,
     FUNCTION_REM=lambda a, b: a - b * _quotient(a, b),
-    LOGICAL_XOR=_either,
+    LOGICAL_XOR=_xor,
     LOGICAL_IMPLIES=lambda a, b: apply("or", apply("not", a), b),
 )
 
@@ -85,12 +86,10 @@ class Translator:
         self._nodes = 0
 
     def translate(self, node: Any, lookup: Lookup) -> Expr:
+        """The expression of a syntax tree, in which `lookup` gives the meaning of each name."""
         if node is None:
             raise ssfw.InputError("its math is missing")
-        return self.follow(self._convert, node, lookup)
 
-    def follow(self, step: Callable[..., Expr], *arguments: Any) -> Expr:
-        """Take one step deeper into an expression, counted against the limits."""
         self._nodes = self._nodes + 1 if self._depth else 0
         if self._nodes > MAX_NODES or self._depth > MAX_DEPTH:
             raise ssfw.InputError(
@@ -99,7 +98,7 @@ class Translator:
             )
         self._depth += 1
         try:
-            return step(*arguments)
+            return self._convert(node, lookup)
         finally:
             self._depth -= 1
 
@@ -128,9 +127,8 @@ class Translator:
         if kind in _CHAINS:
             return apply(_CHAINS[kind][0], *(values or [_CHAINS[kind][1]]))
         if kind in _RELATIONS:
-            return apply(
-                "and", 1, *(apply(_RELATIONS[kind], *p) for p in itertools.pairwise(values))
-            )
+            pairs = itertools.pairwise(values)
+            return apply("and", 1, *(apply(_RELATIONS[kind], *pair) for pair in pairs))
         return apply(_SAME[kind], *values) if kind in _SAME else _COMPOSED[kind](*values)
 
     def _call(self, node: Any, lookup: Lookup) -> Expr:

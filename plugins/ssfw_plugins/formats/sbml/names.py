@@ -9,8 +9,14 @@ from typing import Any
 import libsbml
 
 LOCAL = "."
-"""In a law, it comes before the name of a local parameter."""
+"""In a kinetic law, this comes before the name of a local parameter."""
 _MACHINE_MADE = re.compile(r"[a-zA-Z_]{0,3}[0-9a-fA-F]{8}(_?[0-9a-fA-F]{4,12}){2,}")
+
+
+def local_parameters(reaction: Any) -> list[Any]:
+    """The parameters that belong to a reaction's kinetic law, if it has one."""
+    law = reaction.getKineticLaw()
+    return [*law.getListOfParameters()] if law else []
 
 
 def use_display_names(model: Any) -> dict[str, str]:
@@ -37,7 +43,7 @@ def use_display_names(model: Any) -> dict[str, str]:
             element.renameSIdRefs(old, new)
     for reaction in model.getListOfReactions():
         law = reaction.getKineticLaw()
-        own = {each.getId() for each in law.getListOfParameters()} if law else set()
+        own = {each.getId() for each in local_parameters(reaction)}
         for local in law.getListOfParameters() if own and law.isSetMath() else ():
             if _plain(local.getName()) and _MACHINE_MADE.fullmatch(old := local.getId()):
                 taken |= own & {_plain(local.getName())}
@@ -47,10 +53,10 @@ def use_display_names(model: Any) -> dict[str, str]:
 
 
 def _mark_locals(model: Any) -> None:
-    """Set their uses apart first, so that no new name of another element can fall to them."""
+    """Mark each use of a local parameter, so that another element's new name cannot capture it."""
     for reaction in model.getListOfReactions():
         law = reaction.getKineticLaw()
-        local = {each.getId() for each in law.getListOfParameters()} if law else ()
+        local = {each.getId() for each in local_parameters(reaction)}
         nodes = [law.getMath()] if local and law.isSetMath() else []
         while nodes:
             node = nodes.pop()
@@ -60,8 +66,9 @@ def _mark_locals(model: Any) -> None:
 
 
 def _plain(name: str) -> str:
+    """A display name as an identifier."""
     words = re.sub(r"\W+", "_", name.replace("*", " star "), flags=re.ASCII).strip("_")
-    return "_" * words[:1].isdigit() + words
+    return f"_{words}" if words[:1].isdigit() else words
 
 
 def _unused(name: str, taken: set[str]) -> str:

@@ -9,7 +9,7 @@ import ssfw
 from ssfw import sdk
 from ssfw.sdk import Expr
 from ssfw_plugins._lib.scale import note_tiny_amounts
-from ssfw_plugins.formats.sbml.annotations import annotation_notes
+from ssfw_plugins.formats.sbml.annotations import annotation_warnings
 from ssfw_plugins.formats.sbml.names import use_display_names
 from ssfw_plugins.formats.sbml.reversible import split_law, split_note
 from ssfw_plugins.formats.sbml.scope import Scope, is_fixed, stoichiometry
@@ -17,6 +17,7 @@ from ssfw_plugins.formats.sbml.units import declares_units, require_counts
 
 
 def read_network(source: Any, name: str, scale: float | None) -> ssfw.ReactionModel:
+    """The reaction model of a libsbml model, with `scale` molecules in one unit of amount."""
     aliases = use_display_names(source)
     scope = Scope(source, scale)
     state, definitions = {}, {}
@@ -50,7 +51,7 @@ def read_network(source: Any, name: str, scale: float | None) -> ssfw.ReactionMo
         aliases={**aliases, **scope.factors},
         fixed=state.keys() - {*moving},
         rounded=bool(scale),
-        notes=[*notes, *annotation_notes(source)],
+        notes=[*notes, *annotation_warnings(source)],
         reactions=reactions,
         events=events,
     )
@@ -60,7 +61,7 @@ def read_network(source: Any, name: str, scale: float | None) -> ssfw.ReactionMo
 
 
 def _makes_molecules(scope: Scope, model: ssfw.ReactionModel, moving: list[str]) -> bool:
-    """Whether it is written in amounts and has a source, so that a small start is no sign."""
+    """Whether the model is in amounts and has a source, so that small amounts may be counts."""
     return all(scope.species[key].getHasOnlySubstanceUnits() for key in moving) and any(
         min(channel.change.values(), default=0) > 0 for channel in model.channels
     )
@@ -99,6 +100,7 @@ def _event(scope: Scope, event: Any) -> ssfw.Event:
 
 
 def _channels(scope: Scope, reaction: Any) -> dict[str, ssfw.Reaction]:
+    """The reaction by its name, and also its reverse if its kinetic law is a net rate."""
     left = _side(scope, reaction.getListOfReactants())
     right = _side(scope, reaction.getListOfProducts())
     law = scope.law(reaction)
@@ -106,19 +108,18 @@ def _channels(scope: Scope, reaction: Any) -> dict[str, ssfw.Reaction]:
     unit = sdk.number(scope.scale or 1)
     channels = {reaction.getId(): ssfw.Reaction((left, right), propensity=unit * forward)}
     if reverse != 0:
-        channels[f"{reaction.getId()}.reverse"] = ssfw.Reaction(
-            (right, left), propensity=unit * reverse
-        )
+        backward = ssfw.Reaction((right, left), propensity=unit * reverse)
+        channels[f"{reaction.getId()}.reverse"] = backward
     return channels
 
 
 def _has_minus(law: Expr) -> bool:
-    return bool(law.is_Number and law.is_negative) or any(
-        map(_has_minus, law.args[:1] if law.is_Pow else law.args)
-    )
+    parts = law.args[:1] if law.is_Pow else law.args
+    return bool(law.is_Number and law.is_negative) or any(map(_has_minus, parts))
 
 
 def _side(scope: Scope, references: Any) -> dict[str, int]:
+    """The stoichiometry of one side of a reaction, by species."""
     terms: dict[str, int] = {}
     for reference in references:
         key = reference.getSpecies()

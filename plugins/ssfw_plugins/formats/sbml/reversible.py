@@ -1,6 +1,6 @@
-"""Tell a net rate, forward minus reverse, from another law that has a minus sign in it.
+"""Tell a net rate, forward minus reverse, from another kinetic law that has a minus sign in it.
 
-The law is judged in outline, where each identifier is a bare symbol, so that a minus sign inside
+It is examined in outline, where each identifier is a bare symbol, so that a minus sign inside
 a rule is not seen. A reverse rate stops without the products, and goes on without the reactants.
 """
 
@@ -19,7 +19,7 @@ from ssfw_plugins.formats.sbml.scope import Scope
 
 Rates = tuple[Expr, Expr]
 _ZERO = sympy.S.Zero
-_MOST_NAMED = 30
+_MOST_NAMED = 30  # reactions, in the note
 
 
 def split_law(scope: Scope, reaction: Any) -> Rates | None:
@@ -31,7 +31,7 @@ def split_law(scope: Scope, reaction: Any) -> Rates | None:
             steps[each.getSpecies()] = steps.get(each.getSpecies(), 0) + sign * amount
     kept = {each.getSpecies() for each in reaction.getListOfProducts()}
     used, made = ({key for key, step in steps.items() if sign * step > 0} for sign in (-1, 1))
-    judge = _Judge(scope, used, made, used - kept)
+    splitter = _NetRateSplitter(scope, used, made, used - kept)
 
     def outline() -> Expr:
         law = scope.outline(reaction.getId())
@@ -40,11 +40,11 @@ def split_law(scope: Scope, reaction: Any) -> Rates | None:
         return law
 
     law = outline()
-    rates = judge.split(law, sympy.S.One)
-    if not rates and reaction.getReversible() and (rates := judge.one_sided(law)):
+    rates = splitter.split(law, sympy.S.One)
+    if not rates and reaction.getReversible() and (rates := splitter.one_sided(law)):
         with distribute(False):  # or else 9 * (10 - X) would look like 90 - 9 * X
             rates = rates if _without(outline(), scope.compartments).is_Add else None
-    if not rates and (backward := _signed(law))[0] == 0 and judge.stops(backward[1], made):
+    if not rates and (backward := _signed(law))[0] == 0 and splitter.stops(backward[1], made):
         rates = backward
     return rates and (scope.written_out(rates[0]), scope.written_out(rates[1]))
 
@@ -62,7 +62,9 @@ def split_note(reactions: list[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class _Judge:
+class _NetRateSplitter:
+    """Splits the kinetic law of a reaction that has `used` some species and `made` others."""
+
     scope: Scope
     used: set[str]
     made: set[str]
@@ -70,7 +72,7 @@ class _Judge:
     """The reactants that are not among the products."""
 
     def split(self, rate: Expr, around: Expr) -> Rates | None:
-        """By the species on both sides. `around` is what `rate` is multiplied by in the law."""
+        """The two rates, by the species on both sides. The law is `rate` times `around`."""
         if rate.is_Add:
             rates = _summed(rate, lambda term: self.split(term, around))
             forward, reverse = (around * each for each in rates)
@@ -90,9 +92,9 @@ class _Judge:
         return None
 
     def one_sided(self, law: Expr) -> Rates | None:
-        """Where one side gives no evidence, as in `-> X`, only a plain difference will do.
+        """The two rates of a plain difference, where one side gives no evidence, as in `-> X`.
 
-        Its terms have rate constants of their own, unlike those of k * (N - X) or A - 1.
+        Its terms must have rate constants of their own, unlike those of k * (N - X) or A - 1.
         """
         net = _without(law, self.scope.compartments)
         if not net.is_Add:
@@ -129,13 +131,14 @@ def _vanishes(rate: Expr, absent: Collection[str]) -> bool:
         return rate.name in absent
     if name in ("Pow", "power", "sqrt", "fabs"):
         return not rate.args[-1].is_negative and _vanishes(rate.args[0], absent)
-    parts = (_vanishes(each, absent) for each in rate.args[name == "where" :])
+    parts = (_vanishes(each, absent) for each in (rate.args[1:] if name == "where" else rate.args))
     if name in ("Mul", "minimum"):
         return any(parts)
     return all(parts) if name in ("Add", "maximum", "where") else bool(rate == 0)
 
 
 def _signed(term: Expr) -> Rates:
+    """A term as a forward rate, or as a reverse one if it has a minus sign."""
     return (_ZERO, -term) if term.as_coeff_Mul()[0] < 0 else (term, _ZERO)
 
 
@@ -145,7 +148,7 @@ def _summed(terms: Expr, split: Callable[[Expr], Rates | None]) -> Rates:
 
 
 def _without(product: Expr, names: Mapping[str, object]) -> Expr:
-    """Less the factors that are made of these names."""
+    """The product, less the factors that are made only of these names."""
     factors = sympy.Mul.make_args(product)
     return sympy.Mul(
         *(f for f in factors if f.is_Number or any(s.name not in names for s in f.free_symbols))

@@ -16,7 +16,7 @@ import ssfw
 from ssfw import sdk
 from ssfw.sdk import Expr
 from ssfw_plugins.formats.sbml.mathml import Lookup, Translator
-from ssfw_plugins.formats.sbml.names import LOCAL
+from ssfw_plugins.formats.sbml.names import LOCAL, local_parameters
 
 
 def _by_key(elements: Any, key: str = "getId") -> dict[str, Any]:
@@ -29,19 +29,19 @@ def _by_key(elements: Any, key: str = "getId") -> dict[str, Any]:
     return indexed
 
 
+def event_targets(model: Any) -> list[str]:
+    """The identifiers that the model's events assign to."""
+    return [a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments()]
+
+
 def is_fixed(species: Any) -> bool:
     return bool(species.getBoundaryCondition() or species.getConstant())
 
 
 def stoichiometry(reference: Any) -> float:
-    """That of a reactant or a product. Level 3 has no default, but 1 is what writers mean."""
+    """The stoichiometry of a reactant or product. Level 3 has no default, but writers mean 1."""
     amount = reference.getStoichiometry()
     return float((1 if math.isnan(amount) else amount) / reference.getDenominator())
-
-
-def _local_parameters(reaction: Any) -> dict[str, Any]:
-    law = reaction.getKineticLaw()
-    return _by_key(law.getListOfParameters()) if law else {}
 
 
 class Scope:
@@ -62,9 +62,7 @@ class Scope:
             if key not in self.quantities:
                 raise sdk.unknown("target of a rule or assignment", key, self.quantities)
         self.state = dict.fromkeys(key for key in self.species if key not in self.rules)
-        assigned = [
-            a.getVariable() for e in source.getListOfEvents() for a in e.getListOfEventAssignments()
-        ]
+        assigned = event_targets(source)
         for key in assigned:
             if key not in self.quantities or key in self.rules:
                 raise ssfw.InputError(f"an event sets {key!r}, which is unknown or has a rule")
@@ -97,7 +95,7 @@ class Scope:
             elif element.isSetSize() or element.getLevel() == 1:
                 yield key, element.getSize()
         for key, reaction in self.reactions.items():
-            for name, local in _local_parameters(reaction).items():
+            for name, local in _by_key(local_parameters(reaction)).items():
                 if local.isSetValue():
                     yield f"{key}.{name}", local.getValue()
 
@@ -120,19 +118,17 @@ class Scope:
         if key not in self.quantities and "." not in key:
             raise sdk.unknown("name", key, self.quantities)
         if key not in self.parameters:
-            raise ssfw.InputError(
-                f"{key!r} has no {'size' if key in self.compartments else 'value'}; give it one"
-            )
+            missing = "size" if key in self.compartments else "value"
+            raise ssfw.InputError(f"{key!r} has no {missing}; give it one")
         return sympy.Symbol(key)
 
     def law(self, reaction: Any, meaning: Lookup | None = None) -> Expr:
-        """`meaning` gives what each identifier stands for, in the place of `value`."""
+        """The reaction's kinetic law. Identifiers have their `value`, or this `meaning`."""
         if not reaction.isSetKineticLaw():
             raise ssfw.InputError("it has no kinetic law; give it one, or remove it")
-        return self._math.translate(
-            reaction.getKineticLaw().getMath(),
-            lambda key: (meaning or self.value)(reaction.getId() * key.startswith(LOCAL) + key),
-        )
+        lookup, own = meaning or self.value, reaction.getId()
+        node = reaction.getKineticLaw().getMath()
+        return self._math.translate(node, lambda k: lookup(own + k if k.startswith(LOCAL) else k))
 
     def outline(self, key: str) -> Expr:
         """The math of a reaction or a rule, with a bare symbol for each identifier."""
@@ -141,6 +137,7 @@ class Scope:
         return self.law(self.reactions[key], sympy.Symbol)
 
     def written_out(self, outline: Expr) -> Expr:
+        """An `outline` with each bare symbol replaced by its value."""
         return outline.xreplace({s: self.value(s.name) for s in outline.free_symbols - {sdk.TIME}})
 
     def amount(self, key: str, value: Expr) -> Expr:
@@ -151,7 +148,7 @@ class Scope:
         return value * size * self._unit
 
     def count(self, key: str, amount: Expr) -> Expr:
-        """Under a scale, the amounts that reactions change are rounded to molecules."""
+        """The amount, rounded to molecules if there is a scale and reactions change the species."""
         moving = key in self.species and not is_fixed(self.species[key])
         return sdk.apply("round", amount) if moving and self.scale else amount
 
@@ -159,14 +156,12 @@ class Scope:
         return self._math.translate(node, self.value)
 
     def initial_amount(self, key: str) -> Expr:
+        """The initial value of a variable of the state, in molecules if it is a species."""
         if key in self.assignments:
             return self._at_start(self.amount(key, self.math(self.assignments[key].getMath())))
         if key not in self.species:
-            return _finite(
-                self.quantities[key].getSize()
-                if key in self.compartments
-                else self.quantities[key].getValue()
-            )
+            element = self.quantities[key]
+            return _finite(element.getSize() if key in self.compartments else element.getValue())
         species = self.species[key]
         if species.isSetInitialConcentration():
             size = self._size(key) * self._unit

@@ -14,7 +14,7 @@ MAX_SUBMODELS = 1000
 
 
 def flatten(document: Any) -> None:
-    """An element `X` of the submodel `cell` becomes `cell__X`."""
+    """Flatten the document in place. An element `X` of the submodel `cell` becomes `cell__X`."""
     for external in document.getPlugin("comp").getListOfExternalModelDefinitions():
         raise ssfw.InputError(
             f"line {external.getLine()}: the submodel {sdk.quote(external.getId())} is in another "
@@ -36,7 +36,7 @@ def flatten(document: Any) -> None:
 
 
 def _check_size(document: Any) -> None:
-    """libsbml would follow a circle, or a tree of any size, without end."""
+    """Refuse a cycle of submodels, or too many, which libsbml would follow without end."""
     models = (*document.getPlugin("comp").getListOfModelDefinitions(), document.getModel())
     parts = {
         model.getId(): [each.getModelRef() for each in model.getPlugin("comp").getListOfSubmodels()]

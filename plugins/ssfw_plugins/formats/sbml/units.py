@@ -39,7 +39,7 @@ def declares_units(source: Any, moving: Iterable[str]) -> bool:
 
 
 def _is_stochss_export(source: Any) -> bool:
-    """That exporter writes one compartment called vol, and "mole" on each species alone."""
+    """Whether it has StochSS's marks: one compartment called vol, and "mole" on each species."""
     compartments = [(each.getId(), each.getSize()) for each in source.getListOfCompartments()]
     return (
         compartments == [("vol", 1.0)]
@@ -49,7 +49,7 @@ def _is_stochss_export(source: Any) -> bool:
 
 
 def _molecules_in_unit(source: Any, species: str) -> float | None:
-    """None if the file does not say."""
+    """The molecules in one unit of a species' amount, or None if the file does not say."""
     name = source.getSpecies(species).getSubstanceUnits() or source.getSubstanceUnits()
     definition = source.getUnitDefinition(name or "substance")
     # Level 2 falls back on moles, but files that say nothing hold counts in practice.

@@ -1,4 +1,9 @@
-"""Euler-Maruyama: X gains drift h + noise sqrt(h) N at each step h, with N standard normal."""
+"""The Euler-Maruyama scheme for the diffusion dX = b(X) dt + sum_k sigma_k(X) dW_k.
+
+    X(t + h) = X(t) + b(X(t)) h + sum_k sigma_k(X(t)) sqrt(h) N_k
+
+The N_k are independent standard normal draws, and h is the model's step. The weak order is 1.
+"""
 
 from __future__ import annotations
 
@@ -32,6 +37,7 @@ def ssfw_simulator() -> sdk.Simulator:
         stepper,
         name="euler",
         summary="Diffusions, by Euler-Maruyama at the model's step",
+        citation="Maruyama 1955, Continuous Markov processes and stochastic equations",
         resumes=True,
         models=("diffusion",),
         biased=True,

@@ -16,10 +16,12 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import streams
 
-_SHARE = 1 / 16  # of the samples
-_LEAST_SAMPLES, _USUAL_SAMPLES = 256, 2048
-_TIME_SHARE = 0.2
-_MATTERS = 0.6  # standard errors of the estimate, at which its interval covers 91%
+# The pilot's size trades the precision of the bias against its cost, a fifth of the run's or so.
+_SHARE = 1 / 16  # of the run's samples
+_LEAST_SAMPLES = 256
+_USUAL_SAMPLES = 2048  # if the budget has no number of samples
+_TIME_SHARE = 0.2  # of the time left
+_HARMFUL_BIAS = 0.6  # standard errors of the estimate, at which a 95% interval covers 91%
 
 
 def estimate_bias(
@@ -31,25 +33,22 @@ def estimate_bias(
     if question.edition > 1:
         with suppress(ssfw.SsfwError):  # a fault of the model's shows again in its own paths
             biases = {row.target: row for row in _biases(_paired(question, model), context)}
-    return sdk.BiasEstimate(lambda row: _of_row(row, biases.get(row.target), model.step or 0.0))
+    return sdk.BiasEstimate(lambda row: _row_bias(row, biases.get(row.target), model.step or 0.0))
 
 
-def _of_row(row: ssfw.Row, bias: ssfw.Row | None, step: float) -> sdk.Bias | None:
+def _row_bias(row: ssfw.Row, bias: ssfw.Row | None, step: float) -> sdk.Bias | None:
+    """The pilot's estimate as a `Bias`, with a step that would make it half the harmful size."""
     if bias is None or math.isnan(bias.estimate + bias.stderr):
         return None
-    factor = _MATTERS * row.stderr / (abs(bias.estimate) or math.inf) / 2
-    shorter = _round_down(step * (min(factor, 1) if factor > 0.01 else 0.01))
+    factor = _HARMFUL_BIAS * row.stderr / (abs(bias.estimate) or math.inf) / 2
+    shorter = 10.0 ** math.floor(math.log10(step * (min(factor, 1) if factor > 0.01 else 0.01)))
+    cause = f"the model's step of {step:g}"
     advice = f"subtract step_bias, or set the step to {shorter:g}"
-    return sdk.Bias(
-        bias.estimate, bias.stderr, f"the model's step of {step:g}", advice, "step_bias"
-    )
-
-
-def _round_down(step: float) -> float:
-    return float(10.0 ** math.floor(math.log10(step)))
+    return sdk.Bias(bias.estimate, bias.stderr, cause, advice, "step_bias")
 
 
 def _biases(paired: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row]:
+    """The pilot's rows, whose estimates are the biases."""
     limit = context.budget.sample_limit
     samples = min(max(int(limit * _SHARE), _LEAST_SAMPLES), limit) if limit else _USUAL_SAMPLES
     if paired.wrt:
@@ -73,7 +72,7 @@ def _biases(paired: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row]:
 
 
 def _paired(question: sdk.Question, model: ssfw.DiffusionModel) -> sdk.Question:
-    """The question whose answers are the biases, of a recursion that carries both paths.
+    """The question whose answers are the biases, about a recursion that carries both paths.
 
     The finer path is held as its gap from the other, so that a random start is shared.
     """
@@ -98,17 +97,15 @@ def _paired(question: sdk.Question, model: ssfw.DiffusionModel) -> sdk.Question:
     coarse = moved({symbol: symbol for symbol in gaps}, 2 * half_step, whole)
     halfway = {**moved(finer, half_step, halves[0]), sdk.TIME: sdk.TIME + half_step}
     fine = moved(halfway, half_step, halves[1])
+    increment = f"normal(0, {math.sqrt(model.step / 2)!r})"
     pair = ssfw.RecursionModel(
         state={n: str(v) for n, v in model.initial.items()} | {g.name: 0 for g in gaps.values()},
         parameters=model.parameters,
-        draws={
-            z.name: f"normal(0, {math.sqrt(model.step / 2)!r})" for h in halves for z in h.values()
-        },
+        draws={z.name: increment for half in halves for z in half.values()},
         update=dict.fromkeys(model.variables, 0),
     )
     pair.step = model.step
-    pair.update = {s.name: coarse[s] for s in gaps} | {
-        g.name: fine[s] - coarse[s] for s, g in gaps.items()
-    }
+    pair.update = {symbol.name: coarse[symbol] for symbol in gaps}
+    pair.update |= {gap.name: fine[symbol] - coarse[symbol] for symbol, gap in gaps.items()}
     observables = {n: 2 * (f - f.xreplace(finer)) for n, f in question.observables.items()}
     return replace(question, model=pair, observables=observables)

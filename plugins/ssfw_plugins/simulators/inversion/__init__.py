@@ -1,4 +1,8 @@
-"""A finite chain, by inverting each row's cumulative law: one random number for each step."""
+"""A finite Markov chain, by inverse transform sampling.
+
+From state i it goes to the least j with P(i, 0) + ... + P(i, j) > U, where P is the transition
+matrix and U is uniform. So each step takes one random number.
+"""
 
 from __future__ import annotations
 
@@ -26,6 +30,7 @@ def ssfw_simulator() -> sdk.Simulator:
         stepper,
         name="inversion",
         summary="Finite chains, by inversion",
+        citation="Devroye 1986, Non-uniform random variate generation",
         resumes=True,
         models=("chain",),
     )

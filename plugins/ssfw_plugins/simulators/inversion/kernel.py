@@ -1,6 +1,6 @@
 """One step of a finite chain.
 
-The table in `p` has a row of the chain's values, and then each state's cumulative law.
+The table in `p` has a row of the chain's values, and then each state's cumulative probabilities.
 """
 
 from ssfw.kernel import Floats, Words, inlined, int64, per_model, select, tail, uniform
@@ -19,7 +19,7 @@ def begin(x: Floats, p: Floats, rng: Words) -> None:
 
 @inlined
 def step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
-    """Go to the first state whose cumulative chance is above a uniform point, by bisection."""
+    """Go to the first state whose cumulative probability is above a uniform point."""
     if now + 1.0 <= limit:
         values = tail(p, TABLE)
         cumulative = tail(values, STATES * (int64(x[_STATE]) + 1))

@@ -10,10 +10,12 @@ from typing import Any
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.steppers.cases import cases
+from ssfw_plugins._lib.steppers.stepped import has_constant_duration
 from ssfw_plugins.simulators.next_event import kernel
 
 
-def queue_stepper(model: ssfw.QueueModel, *, redraw: bool, most_waits: int) -> sdk.Stepper:
+def queue_stepper(model: ssfw.QueueModel, options: sdk.Options) -> sdk.Stepper:
+    """The stepper of a network of queues, with the options of `next-event`."""
     code, stations = sdk.StepCode(model), model.stations.values()
     services = [station.service for station in stations]
     arrivals = [station.arrival for station in stations]
@@ -26,8 +28,8 @@ def queue_stepper(model: ssfw.QueueModel, *, redraw: bool, most_waits: int) -> s
     routes = [_route(model, code, station.next) for station in stations]
     code.define("next_station(station, p, rng)", cases("station", routes))
 
-    rings = [[f"return start + {_longer_than_age(code, each)}"] for each in clocks]
-    code.define("redrawn_ring(clock, p, rng, start, age)", cases("clock", rings))
+    redrawn = [[f"return start + {_duration_given_age(code, each)}"] for each in clocks]
+    code.define("redrawn_end(clock, p, rng, start, age)", cases("clock", redrawn))
 
     for_each = [[f"return {code.value(station.servers)}"] for station in stations]
     code.define("servers(station, p)", cases("station", for_each))
@@ -37,16 +39,16 @@ def queue_stepper(model: ssfw.QueueModel, *, redraw: bool, most_waits: int) -> s
     ]
     code.define("is_full(station, x, p)", cases("station", limits))
 
-    layout, size = _layout(model, len(model.variables) + 2 * len(clocks), most_waits)
+    layout, size = _layout(model, len(model.variables) + 2 * len(clocks), options["most_waits"])
     for name, numbers in layout.items():
         code.define(f"{name}(station)", cases("station", [[f"return {n:d}"] for n in numbers]))
 
-    has_ties = any(each and each.family == "constant" for each in clocks)
+    has_ties = has_constant_duration(model)
     stepper = code.assemble(
         kernel.step,
         begin=kernel.begin,
-        refresh=kernel.refresh if redraw else None,
-        hidden=size - len(model.variables) + has_ties * len(stations),
+        refresh=kernel.refresh if options["redraw"] else None,
+        hidden=size - len(model.variables) + (len(stations) if has_ties else 0),
         STATIONS=len(stations),
         CLOCKS=len(clocks),
         HAS_TIES=has_ties,
@@ -56,6 +58,7 @@ def queue_stepper(model: ssfw.QueueModel, *, redraw: bool, most_waits: int) -> s
 
 
 def _end(code: sdk.StepCode, duration: Any) -> str:
+    """Source for `start` plus a draw of the duration, or infinity if there is no duration."""
     if not duration:
         return "inf"
     if duration.family == "constant":
@@ -81,24 +84,27 @@ def _layout(model: ssfw.QueueModel, size: int, most_waits: int) -> tuple[dict[st
         layout["pool_room"].append(room)
         layout["most_servers"].append(servers)
         layout["pool_place"].append(size)
-        size += bool(room) + 2 * room + tracked * servers
+        size += (1 + 2 * room if room else 0) + (servers if tracked else 0)
     return layout, size
 
 
 def _room(model: ssfw.QueueModel, size: sdk.Expr) -> int:
-    """A size that follows parameters gets room to spare, so that one kernel serves near values."""
+    """The places to reserve for a number of servers or a capacity.
+
+    One that depends on parameters gets room to spare, so that nearby values share a kernel.
+    """
     value = round(model.evaluate([size])[0])
     return 1 << (2 * value).bit_length() if size.free_symbols else value
 
 
 def _route(
-    model: ssfw.QueueModel, code: sdk.StepCode, chances: Mapping[str, sdk.Expr]
+    model: ssfw.QueueModel, code: sdk.StepCode, routing: Mapping[str, sdk.Expr]
 ) -> list[str]:
-    """The first station whose cumulative chance is above a uniform point."""
-    if not chances:
+    """Source that draws the next station from the routing probabilities, by inversion."""
+    if not routing:
         return ["return -1"]
-    targets = [model.variables.index(name) for name in chances]
-    edges = [code.value(edge) for edge in accumulate(chances.values())]
+    targets = [model.variables.index(name) for name in routing]
+    edges = [code.value(edge) for edge in accumulate(routing.values())]
     if edges[0] == "1.0":
         return [f"return {targets[0]}"]
 
@@ -109,7 +115,8 @@ def _route(
     return ["point, joined = uniform(rng), -1", *reversed(choices), "return joined"]
 
 
-def _longer_than_age(code: sdk.StepCode, duration: Any) -> str:
+def _duration_given_age(code: sdk.StepCode, duration: Any) -> str:
+    """Source for a duration given that it exceeds `age`, or else for a proposal to reject."""
     if not duration or duration.family == "constant":
         return "-inf"  # always rejected, as there is nothing to draw
     if duration.family == "exponential":

@@ -1,4 +1,12 @@
-"""Large networks, from tables: partial propensities, a dependency graph and trees of counts."""
+"""The direct method for large networks, driven by tables.
+
+Paths have the same distribution as with `direct`, but an event costs only what it touches:
+
+  - Reactions that share a rate constant and a reactant form a group, with one partial propensity
+    (after Ramaswamy, Gonzalez-Segredo and Sbalzarini 2009). A tree of counts picks among them.
+  - A dependency graph says which propensities an event changes (Gibson and Bruck 2000).
+  - Groups that fire often move to the front of the search (McCollum and others 2006).
+"""
 
 from __future__ import annotations
 
@@ -7,24 +15,20 @@ from ssfw import sdk
 from ssfw_plugins._lib.steppers.size import follows_timed_events, suits_tables
 
 
-def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
-    from ssfw_plugins.simulators.sparse.sampler import Sampler
-
-    return Sampler(request)
-
-
 def declines(question: sdk.Question, options: sdk.Options) -> str | None:
     assert isinstance(question.model, ssfw.ReactionModel)
     return question.model.irregularity(timed_events=follows_timed_events(question))
 
 
 def scores(model: ssfw.Model, name: str) -> str | None:
+    """Why the kernel's own score does not support this parameter, or None."""
     from ssfw_plugins._lib.kinetics import kinetics_of
 
     assert isinstance(model, ssfw.ReactionModel)
     symbol = model.symbol(name)
     if 0 in model.evaluate([each for each in kinetics_of(model).constants if each.has(symbol)]):
-        return "a reaction has a rate of 0, so no path shows what it would do; use fd"
+        cause = "a reaction has a rate of 0, so no path shows what it would do"
+        return sdk.warning("unsupported", cause, "use fd")
     return None
 
 
@@ -33,6 +37,8 @@ def ssfw_simulator() -> sdk.Simulator:
     return sdk.Simulator(
         name="sparse",
         summary="For large networks: the work for an event follows what that event touches",
+        citation="after Ramaswamy, Gonzalez-Segredo and Sbalzarini 2009, A new class of highly "
+        "efficient exact stochastic simulation algorithms for chemical reaction networks",
         models=("reactions",),
         priority=5,
         resumes=True,
@@ -41,5 +47,5 @@ def ssfw_simulator() -> sdk.Simulator:
         scores=scores,
         declines=declines,
         suits=suits_tables,
-        build=build,
+        build=lambda request, options: sdk.lazy(f"{__name__}.sampler", "SparseSampler")(request),
     )

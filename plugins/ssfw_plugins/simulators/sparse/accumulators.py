@@ -6,7 +6,13 @@ from enum import IntEnum
 
 from ssfw.kernel import Floats, generated, inlined, int64, per_model
 from ssfw_plugins.simulators.sparse.selection import HAS_FORMULAS
-from ssfw_plugins.simulators.sparse.state import Integrals, Path, Run, Terms, Totals
+from ssfw_plugins.simulators.sparse.state import (
+    FiringTotals,
+    Integrals,
+    PathState,
+    SparseRun,
+    Terms,
+)
 
 KEEPS_INTEGRALS: bool = per_model()
 KEEPS_MARTINGALES: bool = per_model()
@@ -14,8 +20,12 @@ KEEPS_TERMS: bool = per_model()
 KEEPS_TOTALS: bool = per_model()
 
 
-class Kind(IntEnum):
-    """What a reading of the kernel is. Its index is that of a count, constant, term or reaction."""
+class Statistic(IntEnum):
+    """What the kernel can record. Each takes the index of a count, constant, term or reaction.
+
+    A MARTINGALE is the firings less the integrated propensity, summed over the reactions with one
+    rate constant. An EXPOSURE is the integrated propensity of one reaction.
+    """
 
     COUNT = 0
     INTEGRAL = 1
@@ -32,13 +42,13 @@ def term_value(index: int, x: Floats, p: Floats) -> float:
 
 @inlined
 def integral(integrals: Integrals, index: int, integrand: float, time: float) -> float:
-    """Its value at `time`, if the integrand has not changed since it was brought up to date."""
+    """An integral's value at `time`, if its integrand is unchanged since the last update."""
     return integrals.sums[index] + integrand * (time - integrals.since[index])
 
 
 @inlined
 def bring_up_to_date(integrals: Integrals, index: int, integrand: float, now: float) -> None:
-    """Call it just before the integrand changes."""
+    """Advance an integral to `now`. It must be called just before the integrand changes."""
     integrals.sums[index] += integrand * (now - integrals.since[index])
     integrals.since[index] = now
 
@@ -50,21 +60,21 @@ def restart(integrals: Integrals, count: int, now: float) -> None:
 
 
 @inlined
-def restart_terms(terms: Terms, path: Path, now: float) -> None:
+def restart_terms(terms: Terms, path: PathState, now: float) -> None:
     restart(terms.integrals, terms.count, now)
     for term in range(terms.count):
         terms.integrands[term] = term_value(term, path.x, path.p) if terms.over_time[term] else 0.0
 
 
 @inlined
-def add_firing_to_terms(terms: Terms, path: Path, reaction: int) -> None:
+def add_firing_to_terms(terms: Terms, path: PathState, reaction: int) -> None:
     for entry in range(terms.of_reaction.starts[reaction], terms.of_reaction.starts[reaction + 1]):
         term = int64(terms.of_reaction.items[entry])
         terms.integrals.sums[term] += term_value(term, path.x, path.p)
 
 
 @inlined
-def update_terms(terms: Terms, path: Path, species: int, now: float) -> None:
+def update_terms(terms: Terms, path: PathState, species: int, now: float) -> None:
     """Work out anew the integrands that depend on a count that has changed."""
     for entry in range(terms.of_species.starts[species], terms.of_species.starts[species + 1]):
         term = int64(terms.of_species.items[entry])
@@ -73,7 +83,7 @@ def update_terms(terms: Terms, path: Path, species: int, now: float) -> None:
 
 
 @inlined
-def restart_totals(totals: Totals) -> None:
+def restart_totals(totals: FiringTotals) -> None:
     for reaction in range(totals.reactions):
         totals.firings[reaction] = 0.0
     for pair in range(totals.pairs.count):
@@ -81,7 +91,8 @@ def restart_totals(totals: Totals) -> None:
 
 
 @inlined
-def add_step_to_pairs(run: Run, partner: int, step: float, now: float) -> None:
+def add_step_to_pairs(run: SparseRun, partner: int, step: float, now: float) -> None:
+    """Add I dY to each pair in which this species is the partner Y, as `exposure` explains."""
     counts, totals = run.accumulators.counts, run.accumulators.totals
     pairs = totals.pairs.of_partner
     for entry in range(pairs.starts[partner], pairs.starts[partner + 1]):
@@ -90,7 +101,7 @@ def add_step_to_pairs(run: Run, partner: int, step: float, now: float) -> None:
 
 
 @inlined
-def exposure(run: Run, reaction: int, time: float) -> float:
+def exposure(run: SparseRun, reaction: int, time: float) -> float:
     """The time integral of one reaction's propensity.
 
     With the owner's count X, its integral I and the partner's count Y, integration by parts
@@ -112,21 +123,21 @@ def exposure(run: Run, reaction: int, time: float) -> float:
 
 
 @inlined
-def reading(run: Run, kind: int, index: int, time: float) -> float:
-    """The value of a reading at a time before the next event."""
+def statistic(run: SparseRun, kind: int, index: int, time: float) -> float:
+    """The value of a statistic at a time before the next event."""
     kept, path = run.accumulators, run.path
-    if KEEPS_INTEGRALS and kind == Kind.INTEGRAL:
+    if KEEPS_INTEGRALS and kind == Statistic.INTEGRAL:
         return integral(kept.counts, index, path.x[index], time)
-    if KEEPS_MARTINGALES and kind == Kind.MARTINGALE:
+    if KEEPS_MARTINGALES and kind == Statistic.MARTINGALE:
         groups, martingale = run.wanted.groups_of_constant, 0.0
         for entry in range(groups.starts[index], groups.starts[index + 1]):
             group = int64(groups.items[entry])
             martingale += integral(kept.martingales, group, -path.propensities[group], time)
         return martingale
-    if KEEPS_TERMS and kind == Kind.TERM:
+    if KEEPS_TERMS and kind == Statistic.TERM:
         return integral(kept.terms.integrals, index, kept.terms.integrands[index], time)
-    if KEEPS_TOTALS and kind == Kind.FIRINGS:
+    if KEEPS_TOTALS and kind == Statistic.FIRINGS:
         return kept.totals.firings[index]
-    if KEEPS_TOTALS and kind == Kind.EXPOSURE:
+    if KEEPS_TOTALS and kind == Statistic.EXPOSURE:
         return exposure(run, index, time)
     return path.x[index]

@@ -9,10 +9,10 @@ from ssfw_plugins.simulators.sparse.accumulators import (
     add_firing_to_terms,
     add_step_to_pairs,
     bring_up_to_date,
-    reading,
     restart,
     restart_terms,
     restart_totals,
+    statistic,
     update_terms,
 )
 from ssfw_plugins.simulators.sparse.selection import (
@@ -21,7 +21,7 @@ from ssfw_plugins.simulators.sparse.selection import (
     choose_reaction,
     group_propensity,
 )
-from ssfw_plugins.simulators.sparse.state import Run
+from ssfw_plugins.simulators.sparse.state import SparseRun
 
 # The running total of the propensities is summed anew before its rounding errors can matter:
 # after this many events, and when it has fallen to this share of its peak.
@@ -29,7 +29,8 @@ _EVENTS_PER_SUM = 4096
 _SHARE_OF_PEAK = 1e-4
 
 
-def simulate_paths(run: Run) -> None:
+def simulate_paths(run: SparseRun) -> None:
+    """Draw a batch of paths, and record the wanted statistics at each output time."""
     network, path, wanted = run.network, run.path, run.wanted
     for number in range(run.path_count):
         seed(path.rng, run.keys[number])
@@ -53,7 +54,7 @@ def simulate_paths(run: Run) -> None:
             while recorded < run.time_count and run.times[recorded] < now:
                 time = run.times[recorded]
                 for row in range(wanted.count):
-                    value = reading(run, wanted.kinds[row], wanted.indices[row], time)
+                    value = statistic(run, wanted.kinds[row], wanted.indices[row], time)
                     run.records[row, recorded, number] = value
                 recorded += 1
             if recorded == run.time_count:
@@ -70,7 +71,7 @@ def simulate_paths(run: Run) -> None:
 
 
 @inlined
-def start_path(run: Run, number: int, now: float) -> bool:
+def start_path(run: SparseRun, number: int, now: float) -> bool:
     """Set the counts and all that follows from them. Returns whether the propensities are valid."""
     network, path, kept = run.network, run.path, run.accumulators
     for node in range(network.nodes):
@@ -97,7 +98,7 @@ def start_path(run: Run, number: int, now: float) -> bool:
 
 
 @inlined
-def fire(run: Run, group: int, reaction: int, now: float) -> None:
+def fire(run: SparseRun, group: int, reaction: int, now: float) -> None:
     """Count the firing, and change the counts and the trees."""
     changes, path, kept = run.network.changes, run.path, run.accumulators
     if KEEPS_MARTINGALES:
@@ -118,7 +119,9 @@ def fire(run: Run, group: int, reaction: int, now: float) -> None:
 
 
 @inlined
-def update_dependents(run: Run, reaction: int, now: float, total: float) -> tuple[float, bool]:
+def update_dependents(
+    run: SparseRun, reaction: int, now: float, total: float
+) -> tuple[float, bool]:
     """Work out anew what depends on the counts that a reaction changed.
 
     Returns the new total of the propensities, and whether they are valid.

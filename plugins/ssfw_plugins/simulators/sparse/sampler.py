@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -13,58 +12,51 @@ from ssfw import sdk
 from ssfw_plugins._lib import costs
 from ssfw_plugins._lib.ragged import as_pair_lists
 from ssfw_plugins._lib.steppers.cases import by_index
-from ssfw_plugins.simulators.sparse.accumulators import Kind
+from ssfw_plugins._lib.steppers.outputs import output_function
+from ssfw_plugins.simulators.sparse import state
+from ssfw_plugins.simulators.sparse.accumulators import Statistic
 from ssfw_plugins.simulators.sparse.kernel import simulate_paths
-from ssfw_plugins.simulators.sparse.readings import Readings
-from ssfw_plugins.simulators.sparse.state import (
-    Accumulators,
-    Integrals,
-    Pairs,
-    Path,
-    Run,
-    Terms,
-    Totals,
-)
+from ssfw_plugins.simulators.sparse.statistics import RequestedStatistics
 from ssfw_plugins.simulators.sparse.tables import tables_of
 
 _EMPTY = np.zeros(0, np.int32)
-_NO_PAIRS = Pairs(0, _EMPTY, _EMPTY, _EMPTY, as_pair_lists([]))
+_NO_PAIRS = state.ReactantPairs(0, _EMPTY, _EMPTY, _EMPTY, as_pair_lists([]))
 
 
-class Sampler:
-    """Its accumulators may be scores, time integrals, and sums over firings."""
+class SparseSampler:
+    """Draws paths from tables. Accumulators may be scores, time integrals or sums over firings."""
 
     def __init__(self, request: sdk.PathRequest) -> None:
         model = request.model
         assert isinstance(model, ssfw.ReactionModel)
         self._model, self._tables = model, tables_of(model)
         self._times = np.array(request.times, float)
-        self._totals = len(model.channels) * request.totals
-        readings, parameters = Readings(model), model.symbols(model.parameters)
-        meanings = {each.symbol: readings.meaning(each) for each in request.accumulators}
+        self._totals = len(model.channels) if request.totals else 0
+        statistics, parameters = RequestedStatistics(model), model.symbols(model.parameters)
+        expressions = {each.symbol: statistics.expression_of(each) for each in request.accumulators}
         outputs = [model.with_rates(sympy.sympify(output)) for output in request.outputs]
         if model.events:  # the whole state and every accumulator are carried across them
-            carried = [*model.symbols(model.variables), *meanings]
-            self._from_carried = sdk.vectorize(outputs, [sdk.TIME, *parameters, *carried])
-            outputs, self._carried = carried, len(carried)
-        outputs = [output.xreplace(meanings) for output in outputs]
-        readings.want_counts(set().union(*(output.free_symbols for output in outputs)))
-        self._outputs = sdk.vectorize(outputs, [sdk.TIME, *parameters, *readings.wanted])
+            carried = [*model.symbols(model.variables), *expressions]
+            self._from_carried = output_function(model, outputs, carried)
+            outputs = carried
+        outputs = [output.xreplace(expressions) for output in outputs]
+        statistics.want_counts(set().union(*(output.free_symbols for output in outputs)))
+        self._outputs = output_function(model, outputs, [*statistics.wanted])
         self._constants = sdk.vectorize(self._tables.constants, parameters)
-        self._wanted, self._readings = readings.for_kernel(self._totals), len(readings.wanted)
-        self._over_time = np.array([reaction is None for _, reaction in readings.terms], np.int64)
-        self._terms_of_species, self._terms_of_reaction = readings.term_tables()
+        self._wanted = statistics.for_kernel(self._totals)
+        self._over_time = np.array([reaction is None for _, reaction in statistics.terms], np.int64)
+        self._terms_of_species, self._terms_of_reaction = statistics.term_tables()
         self._pairs = self._tables.pairs if request.totals else _NO_PAIRS
 
-        kinds = {kind for kind, _ in readings.wanted.values()}
-        formulas, terms = self._tables.formulas, [formula for formula, _ in readings.terms]
+        kinds = {kind for kind, _ in statistics.wanted.values()}
+        formulas, terms = self._tables.formulas, [formula for formula, _ in statistics.terms]
         self._kernel = sdk.build_kernel(
             simulate_paths,
             by_index("formula(index, x, p)", model, [[each] for each in formulas])
             + by_index("term_value(index, x, p)", model, [[each] for each in terms]),
             HAS_FORMULAS=bool(formulas),
-            KEEPS_INTEGRALS=Kind.INTEGRAL in kinds or request.totals,
-            KEEPS_MARTINGALES=Kind.MARTINGALE in kinds or bool(request.totals and formulas),
+            KEEPS_INTEGRALS=Statistic.INTEGRAL in kinds or request.totals,
+            KEEPS_MARTINGALES=Statistic.MARTINGALE in kinds or bool(request.totals and formulas),
             KEEPS_TERMS=bool(terms),
             KEEPS_TOTALS=request.totals,
         )
@@ -74,14 +66,14 @@ class Sampler:
         if not self._model.events:
             return advance(times, batch)[0]
         (drawn,) = sdk.between_events(self._model, [parameters], times, batch, advance)
-        return self._finished(self._from_carried, parameters, times, drawn, self._carried)
+        return self._from_carried(parameters, times, drawn)
 
     def _advance(
         self, parameters: sdk.Parameters, times: sdk.Array, batch: sdk.Batch
     ) -> list[sdk.Array]:
         model = self._model
         records = np.empty((self._wanted.count, times.size, batch.count))
-        run = Run(
+        run = state.SparseRun(
             network=self._tables.network,
             path=self._new_path(parameters),
             accumulators=self._new_accumulators(),
@@ -105,16 +97,16 @@ class Sampler:
             raise sdk.propensity_error(model, [(parameters, counts)], run.halted_at)
         if run.halted:
             raise sdk.limit_error(batch, f" at time {run.halted_at:.6g}")
-        finished = self._finished(self._outputs, parameters, times, records, self._readings)
+        finished = self._outputs(parameters, times, records)
         if batch.start and batch.start.sums:
             finished[len(model.variables) :] += batch.start.sums[0][:, None]
         return [finished]
 
-    def _new_path(self, parameters: sdk.Parameters) -> Path:
+    def _new_path(self, parameters: sdk.Parameters) -> state.PathState:
         network = self._tables.network
         values = np.array([parameters[name] for name in self._model.parameters], float)
         constants = np.array(self._constants(*values), float)
-        return Path(
+        return state.PathState(
             x=np.zeros(network.species + 1),
             p=values,
             rng=sdk.Stepper.new_rng(),
@@ -124,9 +116,9 @@ class Sampler:
             search_order=np.zeros(network.groups.count, np.int64),
         )
 
-    def _new_accumulators(self) -> Accumulators:
+    def _new_accumulators(self) -> state.Accumulators:
         network, term_count = self._tables.network, self._over_time.size
-        terms = Terms(
+        terms = state.Terms(
             count=term_count,
             over_time=self._over_time,
             of_species=self._terms_of_species,
@@ -134,33 +126,19 @@ class Sampler:
             integrands=np.zeros(term_count),
             integrals=_new_integrals(term_count),
         )
-        totals = Totals(
+        totals = state.FiringTotals(
             reactions=self._totals,
             firings=np.zeros(self._totals),
             pairs=self._pairs,
             by_parts=np.zeros(self._pairs.count),
         )
-        return Accumulators(
+        return state.Accumulators(
             counts=_new_integrals(network.species + 1),
             martingales=_new_integrals(network.groups.count),
             terms=terms,
             totals=totals,
         )
 
-    def _finished(
-        self,
-        outputs: Callable[..., list[sdk.Array]],
-        parameters: sdk.Parameters,
-        times: sdk.Array,
-        records: sdk.Array,
-        inputs: int,
-    ) -> sdk.Array:
-        """The outputs of the first `inputs` records, and then the totals."""
-        values = (parameters[name] for name in self._model.parameters)
-        found = outputs(times[:, None], *values, *records[:inputs])
-        rows = np.stack([np.broadcast_to(each, records.shape[1:]) for each in found])
-        return np.concatenate([rows, records[inputs:]])
 
-
-def _new_integrals(count: int) -> Integrals:
-    return Integrals(sums=np.zeros(count), since=np.zeros(count))
+def _new_integrals(count: int) -> state.Integrals:
+    return state.Integrals(sums=np.zeros(count), since=np.zeros(count))

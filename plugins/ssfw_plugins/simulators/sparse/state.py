@@ -8,7 +8,7 @@ from ssfw_plugins._lib.ragged import Lists, PairLists
 
 
 @dataclass
-class Groups:
+class ReactionGroups:
     """A group's propensity is its constant * (its owner's count - its offset) * its tree's root."""
 
     count: Final[int]
@@ -23,10 +23,12 @@ class Groups:
 
 
 @dataclass
-class Network:
+class SparseNetwork:
+    """The network's structure, which no path changes."""
+
     species: Final[int]
     nodes: Final[int]
-    groups: Groups
+    groups: ReactionGroups
     changes: PairLists
     """For each reaction, the species that it changes and their steps."""
     dependents: Lists
@@ -38,15 +40,15 @@ class Network:
 
 
 @dataclass
-class Path:
-    """Where the present path is."""
+class PathState:
+    """The state of the path that is being drawn, and what follows from it."""
 
     x: Floats
     """The counts, and then a 1."""
     p: Floats
     rng: Words
     rate_constants: Floats
-    """Of each group, like `propensities`."""
+    """By group, as are the `propensities`."""
     propensities: Floats
     tree: Floats
     search_order: Ints
@@ -74,7 +76,7 @@ class Terms:
 
 
 @dataclass
-class Pairs:
+class ReactantPairs:
     """The distinct pairs of an owner and a partner, which reactions of several groups may share."""
 
     count: Final[int]
@@ -86,28 +88,30 @@ class Pairs:
 
 
 @dataclass
-class Totals:
+class FiringTotals:
     """What gives each reaction's firings, and the time integral of its propensity."""
 
     reactions: Final[int]
     firings: Floats
-    pairs: Pairs
+    pairs: ReactantPairs
     by_parts: Floats
     """For each pair, the sum of the partner's steps times the owner's integral at each step."""
 
 
 @dataclass
 class Accumulators:
+    """The running sums along one path."""
+
     counts: Integrals
     martingales: Integrals
     """For each group, its firings less the integral of its propensity."""
     terms: Terms
-    totals: Totals
+    totals: FiringTotals
 
 
 @dataclass
-class Wanted:
-    """The readings to record, each as a `Kind` and an index."""
+class RecordedStatistics:
+    """The statistics to record, each as a `Statistic` and an index."""
 
     count: Final[int]
     kinds: Ints
@@ -116,13 +120,13 @@ class Wanted:
 
 
 @dataclass
-class Run:
+class SparseRun:
     """A batch of paths."""
 
-    network: Network
-    path: Path
+    network: SparseNetwork
+    path: PathState
     accumulators: Accumulators
-    wanted: Wanted
+    wanted: RecordedStatistics
     path_count: Final[int]
     keys: Words
     starts: FloatMatrix
@@ -130,9 +134,9 @@ class Run:
     time_count: Final[int]
     times: Floats
     records: FloatCube
-    """As [reading, time, path]."""
+    """As [statistic, time, path]."""
     max_events: Final[int]
-    """In one path."""
+    """The limit for one path."""
     stop: Ints
     events: int = 0
     halted: bool = False

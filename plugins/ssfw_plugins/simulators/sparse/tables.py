@@ -11,30 +11,21 @@ import math
 from collections import Counter
 from functools import cached_property
 from itertools import accumulate
-from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from typing import NamedTuple
 
 import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.kinetics import kinetics_of
-from ssfw_plugins._lib.ragged import Lists, as_columns, as_lists, as_pair_lists
+from ssfw_plugins._lib.kinetics import cached_by_model, tabulated_kinetics
+from ssfw_plugins._lib.ragged import Lists, as_columns, as_lists, as_pair_lists, inverted
 from ssfw_plugins.simulators.sparse.selection import RADIX
-from ssfw_plugins.simulators.sparse.state import Groups, Network, Pairs
+from ssfw_plugins.simulators.sparse.state import ReactantPairs, ReactionGroups, SparseNetwork
 
-MAX_FORMULAS = 1000
-_MAX_DEPTH = 3
-_known: WeakKeyDictionary[Any, Tables] = WeakKeyDictionary()
+_MAX_DEPTH = 3  # levels of a tree; past RADIX^3 leaves, its top level is searched linearly
 
 
-def tables_of(model: ssfw.ReactionModel) -> Tables:
-    if model not in _known:
-        _known[model] = Tables(model)
-    return _known[model]
-
-
-class _Group(NamedTuple):
+class _GroupKey(NamedTuple):
     """What the reactions of a group share. One with a formula is a group by itself."""
 
     constant: int
@@ -43,39 +34,38 @@ class _Group(NamedTuple):
     formula: int
 
 
-class Tables:
-    """The count at index `len(variables)` is always 1, for reactions with fewer reactants."""
+class SparseTables:
+    """A model's groups and trees, as the kernel reads them.
+
+    The count at index `len(variables)` is always 1, for reactions with fewer than two reactants.
+    """
 
     def __init__(self, model: ssfw.ReactionModel) -> None:
-        kinetics = kinetics_of(model)
+        kinetics = tabulated_kinetics(model)
         self._index, self._one = kinetics.index, kinetics.one
         self.constants, self.formulas = kinetics.constants, kinetics.formulas
-        if len(self.formulas) > MAX_FORMULAS:
-            raise ssfw.Declined(f"more than {MAX_FORMULAS} of its laws are not mass action")
 
         laws = kinetics.laws
         degrees = Counter(species for law in laws for species in (law.first, law.second))
-        degrees.update(
-            {self._index[name]: len(laws) for name in model.fixed} | {self._one: 10 * len(laws)}
-        )
-        self._members: dict[_Group, dict[int, list[int]]] = {}
+        # The owner is the reactant in more reactions, or better one that never changes.
+        degrees.update({self._index[name]: len(laws) for name in model.fixed})
+        degrees[self._one] += 10 * len(laws)
+        self._members: dict[_GroupKey, dict[int, list[int]]] = {}
         for reaction, (constant, a, b, offset, formula) in enumerate(laws):
             owner, partner = (a, b) if (degrees[a], a) >= (degrees[b], b) else (b, a)
-            group = _Group(constant, owner, offset, -1 if formula is None else formula)
+            group = _GroupKey(constant, owner, offset, -1 if formula is None else formula)
             self._members.setdefault(group, {}).setdefault(partner, []).append(reaction)
         self.constant_of_group = np.array([group.constant for group in self._members], np.int64)
         self.network = self._lay_out(model)
 
     @cached_property
     def groups_of_constant(self) -> Lists:
-        groups: list[list[int]] = [[] for _ in self.constants]
-        for number, group in enumerate(self._members):
-            groups[group.constant].append(number)
-        return as_lists(groups)
+        """For each rate constant, the groups that have it."""
+        return inverted(([group.constant] for group in self._members), len(self.constants))
 
     @cached_property
-    def pairs(self) -> Pairs:
-        """For the integrals of single propensities."""
+    def pairs(self) -> ReactantPairs:
+        """The pairs of reactants, from which the kernel gets each integrated propensity."""
         numbers: dict[tuple[int, int], int] = {}
         rows = {
             reaction: (number, partner, numbers.setdefault((group.owner, partner), len(numbers)))
@@ -87,19 +77,19 @@ class Tables:
         for (owner, partner), pair in numbers.items():
             of_partner[partner].append((pair, owner))
         groups, partners, pairs = as_columns([rows[k] for k in range(len(rows))], 3)
-        return Pairs(len(numbers), groups, partners, pairs, as_pair_lists(of_partner))
+        return ReactantPairs(len(numbers), groups, partners, pairs, as_pair_lists(of_partner))
 
     def inputs(self, formula: sdk.Expr) -> list[int]:
         """The counts that a formula reads."""
         return sorted(self._index[s.name] for s in formula.free_symbols if s.name in self._index)
 
-    def _lay_out(self, model: ssfw.ReactionModel) -> Network:
+    def _lay_out(self, model: ssfw.ReactionModel) -> SparseNetwork:
         """Each group's tree is one stretch of the nodes: its root, and then level after level."""
         nodes, roots, depths = 0, [], []
         level_starts = np.zeros((len(self._members), _MAX_DEPTH + 1), np.int64)
         leaves: dict[int, list[int]] = {}
         entries: list[list[tuple[int, int]]] = [[] for _ in range(self._one + 1)]
-        dependents: list[list[int]] = [[] for _ in range(self._one + 1)]
+        read_by_group = []
         for number, (group, members) in enumerate(self._members.items()):
             depth = min(math.ceil(math.log(len(members), RADIX) - 1e-9), _MAX_DEPTH)
             spans = [RADIX**level for level in reversed(range(depth))]  # the leaves under a node
@@ -115,10 +105,9 @@ class Tables:
                 leaves[to_leaf[-1]] = reactions
                 entries[partner] += [(node, len(reactions)) for node in to_leaf]
             inputs = self.inputs(self.formulas[group.formula]) if group.formula >= 0 else ()
-            for species in {group.owner, *members, *inputs}:
-                dependents[species].append(number)
+            read_by_group.append({group.owner, *members, *inputs})
 
-        groups = Groups(
+        groups = ReactionGroups(
             count=len(self._members),
             owners=np.array([group.owner for group in self._members], np.int64),
             offsets=np.array([group.offset for group in self._members], float),
@@ -131,12 +120,15 @@ class Tables:
             [(self._index[name], step) for name, step in channel.change.items()]
             for channel in model.channels
         ]
-        return Network(
+        return SparseNetwork(
             species=len(model.variables),
             nodes=nodes,
             groups=groups,
             changes=as_pair_lists(changes),
-            dependents=as_lists(dependents),
+            dependents=inverted(read_by_group, self._one + 1),
             tree_entries=as_pair_lists(entries),
             leaf_reactions=as_lists([leaves.get(node, ()) for node in range(nodes)]),
         )
+
+
+tables_of = cached_by_model(SparseTables)

@@ -1,4 +1,4 @@
-"""How means depend on each parameter."""
+"""The task `sensitivity`: the derivatives of means in the model's parameters."""
 
 from ssfw import sdk
 

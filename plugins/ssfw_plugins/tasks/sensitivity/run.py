@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.bias import with_path_bias
+from ssfw_plugins._lib.bias import Answers, with_path_bias
 
 
 def run(call: sdk.Call) -> ssfw.Result:
@@ -20,10 +19,8 @@ def run(call: sdk.Call) -> ssfw.Result:
         start = None if call["burn_in"] is None else sdk.read_number(call["burn_in"])
 
     def ask(model: ssfw.Model, times: Any) -> sdk.Question:
-        observables, names = (
-            sdk.read_observables(model, call["of"]),
-            read_parameters(model, call["wrt"]),
-        )
+        observables = sdk.read_observables(model, call["of"])
+        names = read_parameters(model, call["wrt"])
         checked = sdk.read_times(times) if times or mode != "steady-state" else ()
         return sdk.Question(call.task.name, model, observables, checked, names, mode, start)
 
@@ -31,6 +28,7 @@ def run(call: sdk.Call) -> ssfw.Result:
 
 
 def read_parameters(model: ssfw.Model, wrt: Any) -> tuple[str, ...]:
+    """The parameters that `--wrt` names, or by default all that are not structural constants."""
     with sdk.located("--wrt"):
         names = [model.parameter_name(name) for name in sdk.listed(wrt)]
     names = names or [name for name in model.parameters if name not in model.constants]
@@ -39,9 +37,7 @@ def read_parameters(model: ssfw.Model, wrt: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def answer(
-    method: sdk.Method, question: sdk.Question, context: sdk.Context
-) -> Iterable[ssfw.Row | ssfw.Skip]:
+def answer(method: sdk.Method, question: sdk.Question, context: sdk.Context) -> Answers:
     """The method's rows, with its simulator's bias where the model has no exact simulator."""
     available = sdk.applicable("simulator", question)
     own = [part for part in method.parts() if part.record.kind == "simulator"]
@@ -49,7 +45,7 @@ def answer(
     if not simulators or not all(each.record.biased for each in available):
         return _derivatives(method, question, context)
 
-    def derivatives(tuned: sdk.Method) -> Iterable[ssfw.Row | ssfw.Skip]:
+    def derivatives(tuned: sdk.Method) -> Answers:
         context.options = _with_part(method, simulators[0], tuned).options
         return _derivatives(method, question, context)
 
@@ -57,16 +53,15 @@ def answer(
 
 
 def _with_part(method: sdk.Method, old: sdk.Method, new: sdk.Method) -> sdk.Method:
+    """The method with `new` in the place of its part `old`, however deep that lies."""
     inner = {
         k: _with_part(v, old, new) for k, v in method.options.items() if isinstance(v, sdk.Method)
     }
     return new if method is old else replace(method, options={**method.options, **inner})
 
 
-def _derivatives(
-    method: sdk.Method, question: sdk.Question, context: sdk.Context
-) -> Iterable[ssfw.Row | ssfw.Skip]:
-    """The derivatives in a parameter that can affect no quantity are 0, and cost no samples."""
+def _derivatives(method: sdk.Method, question: sdk.Question, context: sdk.Context) -> Answers:
+    """The method's rows, with exact zeros for the parameters that can affect no quantity."""
     active = [n for n in question.wrt if any(question.affects(n, q) for q in question.observables)]
     # The first edition sampled them, and its checkpoints hold their totals.
     if len(active) in (0, len(question.wrt)) or question.edition == 1:

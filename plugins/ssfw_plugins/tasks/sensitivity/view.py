@@ -10,26 +10,18 @@ from typing import Any, ClassVar
 import numpy as np
 
 import ssfw
-from ssfw.display import (
-    TextTable,
-    View,
-    elasticity_width,
-    grouped,
-    intervals,
-    panels,
-    printable,
-    significant,
-)
+from ssfw import display
+from ssfw.display import grouped, printable
 
 _ELASTICITY_DECIMALS = 5
 _FEW_TIMES = 3  # each gets a ranking of its own
 
 
 def _elasticity(row: ssfw.Row) -> str:
-    """With its 95% half-width, and with few enough digits to compare down a column."""
-    value, width = row.details.get("elasticity", math.nan), elasticity_width(row)
+    """The elasticity and its 95% half-width, with few enough digits to compare down a column."""
+    value, width = row.details.get("elasticity", math.nan), display.elasticity_width(row)
     if not (row.stderr and 0 < width < math.inf):
-        return significant(value, 4)
+        return display.significant(value, 4)
     decimals = min(max(1 - math.floor(math.log10(width)), 0), _ELASTICITY_DECIMALS)
     return f"{round(value, decimals) + 0.0:.{decimals}f} ± {width:.{decimals}f}"
 
@@ -39,7 +31,7 @@ def _rank(row: ssfw.Row) -> float:
     return math.inf if math.isnan(size) else -size
 
 
-class SensitivityView(View):
+class SensitivityView(display.View):
     shows_subjects = False
     details = ("elasticity", "bias", "step_bias", "gain", "states")
     cells: ClassVar = {"elasticity": _elasticity}
@@ -61,18 +53,19 @@ class SensitivityView(View):
                 ordered += sorted(group, key=_rank)
         return ordered
 
-    def method_tables(self) -> Iterator[TextTable]:
+    def method_tables(self) -> Iterator[display.TextTable]:
         rows = self.ordered(self.rows)
         if len(rows) == 1 or len({(row.quantity, row.time) for row in rows}) > 1:
             yield from super().method_tables()
             return
         # One gradient: what all its rows share goes above them, to leave room.
         header = [name for name in self.columns(rows) if name not in ("quantity", "time")]
-        header += ["chosen"] * (len({row.details.get("chosen") for row in rows}) > 1)
+        if len({row.details.get("chosen") for row in rows}) > 1:
+            header.append("chosen")
         yield self.table(f"{self._gradient_title(rows[0])}; {self.cost()}", header, rows)
 
     def notes(self) -> list[str]:
-        """Each set of parameters that cannot matter is named once."""
+        """The notes, with one for each set of parameters that cannot matter."""
         idle = [row for row in self.rows if row.details.get("unaffected")]
         quantities: dict[tuple[str, ...], list[str]] = {}
         for quantity, rows in grouped(idle, lambda row: row.quantity).items():
@@ -89,20 +82,17 @@ class SensitivityView(View):
         if self.rows[0].sweep or len(methods) > 1 or len(times) > _FEW_TIMES:
             super().plot(figure)
             return
-        groups = list(
-            grouped(self.ordered(self.rows), lambda row: (row.quantity, row.time)).values()
-        )
+        groups = grouped(self.ordered(self.rows), lambda row: (row.quantity, row.time)).values()
         height = 1.2 + min(0.28 * max(map(len, groups)), 20)
-        axes = panels(figure, 2 * len(groups), 2, (4.6, height))
+        axes = display.panels(figure, 2 * len(groups), 2, (4.6, height))
         for rows, left, right in zip(groups, axes[::2], axes[1::2], strict=False):
-            intervals(left, rows, [str(row.wrt) for row in rows])
+            display.intervals(left, rows, [str(row.wrt) for row in rows])
             left.axvline(0, color="0.5", linewidth=0.8)
             left.set(title=printable(self._gradient_title(rows[0])))
             left.set_xlabel("derivative and 95% interval")
             elasticities = np.array([row.details.get("elasticity", math.nan) for row in rows])
-            right.barh(
-                range(len(rows)), elasticities, xerr=[*map(elasticity_width, rows)], capsize=3
-            )
+            widths = [*map(display.elasticity_width, rows)]
+            right.barh(range(len(rows)), elasticities, xerr=widths, capsize=3)
             right.axvline(0, color="0.5", linewidth=0.8)
             right.set_yticks(range(len(rows)), [printable(str(row.wrt)) for row in rows])
             right.set(ylim=left.get_ylim(), xlabel="elasticity and 95% interval")

@@ -1,6 +1,10 @@
-"""How a model behaves: the law of its state, and the paths themselves."""
+"""The task `simulate`: the distribution of a model's state, and its paths (trajectories)."""
 
 from ssfw import sdk
+
+
+def _output_file(name: str, description: str) -> sdk.Keyword:
+    return sdk.Keyword(name, "FILE", description, file=True, recorded=False)
 
 
 @sdk.hookimpl
@@ -16,27 +20,9 @@ def ssfw_task() -> sdk.Task:
             sdk.Keyword(
                 "quantile", "P[,P]", "Also these quantiles, such as 0.05,0.5,0.95.", repeated=True
             ),
-            sdk.Keyword(
-                "events",
-                "FILE",
-                "Write every event of each path, as CSV.",
-                file=True,
-                recorded=False,
-            ),
-            sdk.Keyword(
-                "paths",
-                "FILE",
-                "Write every path at these times, as CSV.",
-                file=True,
-                recorded=False,
-            ),
-            sdk.Keyword(
-                "data",
-                "FILE",
-                "Write the first path as data for `posterior`.",
-                file=True,
-                recorded=False,
-            ),
+            _output_file("events", "Write every event of each path, as CSV."),
+            _output_file("paths", "Write every path at these times, as CSV."),
+            _output_file("data", "Write the first path as data for `posterior`."),
             sdk.Keyword(
                 "noise",
                 "NOISE",

@@ -11,12 +11,14 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins._lib.steppers.stepped import has_constant_duration
 from ssfw_plugins.tasks.simulate.paths import Keep
 
 _START, _OTHER = "(start)", "(event)"
 
 
 def _obstacle(simulator: sdk.Method, model: ssfw.Model) -> str | None:
+    """Why the simulator cannot list its events, or None."""
     record = simulator.record
     if not isinstance(record, sdk.Simulator) or record.stepper is None:
         return "does not give its paths event by event"
@@ -26,7 +28,7 @@ def _obstacle(simulator: sdk.Method, model: ssfw.Model) -> str | None:
 
 
 def default_simulator(question: sdk.Question) -> str:
-    """The preferred one that can list its events."""
+    """The label of the preferred simulator that can list its events."""
     model = question.model
     able = [m for m in sdk.applicable("simulator", question) if not _obstacle(m, model)]
     if not able:
@@ -35,7 +37,7 @@ def default_simulator(question: sdk.Question) -> str:
             "too large; --paths writes them at the times that you name"
         )
     # Across timed events, lanes draw other paths than a stepper, and a rerun would use lanes.
-    return min(able, key=lambda each: each.width * bool(model.needs())).label
+    return (min(able, key=lambda each: each.width) if model.needs() else able[0]).label
 
 
 def stepwise(simulator: sdk.Method, model: ssfw.Model) -> sdk.Method:
@@ -51,10 +53,8 @@ def stepwise(simulator: sdk.Method, model: ssfw.Model) -> sdk.Method:
 
 
 def _time_format(model: ssfw.Model) -> str:
-    """Times that fall on a grid are rounded down in their last digits, which are left out."""
-    stations = model.stations.values() if isinstance(model, ssfw.QueueModel) else ()
-    durations = (each for station in stations for each in (station.arrival, station.service))
-    if any(each and each.family == "constant" for each in durations):
+    """The format of event times. Those on a grid are rounded down in digits that it omits."""
+    if has_constant_duration(model):
         return "%.12g"
     return "%.14g" if model.step else "%.17g"
 
@@ -68,9 +68,9 @@ def event_file(
     channels = model.channels if isinstance(model, ssfw.ReactionModel) else ()
     names = [*(channel.name for channel in channels), _START, _OTHER]
     cells = np.array([sdk.csv_line([name]).decode()[:-1] for name in names], object)
-    header = ["path", "time", *["reaction"] * bool(channels), *question.observables]
-    time = _time_format(model)
-    line = f"%d,{time}" + ",%s" * bool(channels) + ",%.15g" * len(quantities) + "\n"
+    header = ["path", "time", *(["reaction"] if channels else []), *question.observables]
+    start = f"%d,{_time_format(model)},%s" if channels else f"%d,{_time_format(model)}"
+    line = start + ",%.15g" * len(quantities) + "\n"
     symbols = [sdk.TIME, *model.symbols([*model.parameters, *model.variables])]
     evaluate = sdk.vectorize(quantities, symbols)
     with sdk.atomic_write(path) as file:
@@ -80,7 +80,7 @@ def event_file(
         def write_piece(first: int, events: sdk.PathEvents, previous: int) -> int:
             paths = first + np.repeat(np.arange(len(events)), np.diff(events.offsets))
             starts = np.diff(paths, prepend=previous) > 0
-            reactions = [cells[np.where(starts, -2, events.channels)]] * bool(channels)
+            reactions = [cells[np.where(starts, -2, events.channels)]] if channels else []
             values = evaluate(events.times, *model.parameters.values(), *events.states.T)
             table = np.empty((paths.size, len(header)), object)
             for place, column in enumerate([paths, events.times, *reactions, *values]):

@@ -10,16 +10,14 @@ from ssfw_plugins._lib import costs
 from ssfw_plugins._lib.selection import may_approximate, ranked, solver_trials, solvers_and_samplers
 
 _SOLVER_SHARE = 0.25  # of the time left
-_RTOL, _ATOL = 1e-3, 1e-6  # a solver's interval must be as narrow as a long run's would be
+_RTOL = 1e-3  # a solver's interval must be as narrow as a long run's would be
+_ATOL = 1e-6  # likewise, for a mean near 0
 
 
 def approximations(question: sdk.Question) -> list[sdk.Method]:
     """The simulators that are not exact, but measure their bias."""
-    return [
-        each
-        for each in sdk.applicable("simulator", question)
-        if isinstance(each.record, sdk.Simulator) and each.record.estimate_bias
-    ]
+    simulators = sdk.applicable("simulator", question)
+    return [each for each in simulators if getattr(each.record, "estimate_bias", None)]
 
 
 def instead_of_exact(
@@ -51,6 +49,7 @@ def instead_of_exact(
 
 
 def _precise_solver(question: sdk.Question, context: sdk.Context) -> sdk.Method | None:
+    """The first solver that answers precisely for less work than a leaping run, if any."""
     solvers, _ = solvers_and_samplers(question)
     trials = solver_trials(
         solvers, question, context, lambda _: costs.LEAPING_RUN, share=_SOLVER_SHARE, pilot=True

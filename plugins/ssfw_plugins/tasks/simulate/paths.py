@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -11,8 +11,8 @@ import numpy as np
 from ssfw import sdk
 
 Keep = Callable[[sdk.Batch, sdk.Array], None]
-_TRACE_POINTS = 401
-_TRACE_PATHS = 8
+_TRACE_POINTS = 401  # times in a plotted path
+_TRACE_PATHS = 8  # more would hide one another
 
 
 def sample_paths(
@@ -23,24 +23,16 @@ def sample_paths(
     if step := question.model.step:  # any other time would cut a step short, and change the path
         times = np.floor(times / step) * step
     times = np.union1d(times[times < question.times[-1]], question.times)
-    request = sdk.PathRequest(question.model, times.tolist(), [*question.observables.values()])
-    # These paths ended once already, so they need no limit on their events.
-    batch = sdk.Batch(seed, 0, min(count, _TRACE_PATHS), max_events=2**62)
-    return times, simulator.build(request)(question.model.parameters, batch)
+    return times, _redrawn(simulator, question, times.tolist(), seed, min(count, _TRACE_PATHS))
 
 
-class KeptPaths:
-    """Paths held in memory."""
-
-    def __init__(self) -> None:
-        self._batches: list[sdk.Array] = []
-
-    def add(self, batch: sdk.Batch, values: sdk.Array) -> None:
-        self._batches.append(values.T)
-
-    def array(self) -> sdk.Array | None:
-        """As [path, time, quantity]."""
-        return np.concatenate(self._batches) if self._batches else None
+def _redrawn(
+    simulator: sdk.Method, question: sdk.Question, times: Sequence[float], seed: int, count: int
+) -> sdk.Array:
+    """The run's first paths again. They ended once already, so their events need no limit."""
+    request = sdk.PathRequest(question.model, times, [*question.observables.values()])
+    sampler: sdk.PathSampler = simulator.build(request)
+    return sampler(question.model.parameters, sdk.Batch(seed, 0, count, 2**62))
 
 
 @contextmanager
@@ -69,11 +61,8 @@ def write_data(
     noise: sdk.Noise,
     seed: int,
 ) -> None:
-    """The run's first path as a table of observations."""
-    request = sdk.PathRequest(question.model, question.times, [*question.observables.values()])
-    values = simulator.build(request)(
-        question.model.parameters, sdk.Batch(seed, 0, 1, max_events=2**62)
-    )
+    """Write the run's first path, with this noise, as a table of observations."""
+    values = _redrawn(simulator, question, question.times, seed, 1)
     observed = noise.observe(values[..., 0].T, np.random.default_rng(seed))
     with sdk.atomic_write(path) as file:
         file.write(sdk.csv_line(["time", *question.observables]))

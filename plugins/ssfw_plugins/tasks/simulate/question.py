@@ -1,4 +1,4 @@
-"""Read the question."""
+"""Read the question of `simulate` from its keywords."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ssfw import sdk
 
 @dataclass(frozen=True)
 class Simulation(sdk.Question):
-    """Paths are only looked at, even for a steady state, so a simulator needs no integrals."""
+    """A question that only observes paths, even at steady state, and so needs no integrals."""
 
     def needs(self) -> list[str]:
         return self.model.needs()

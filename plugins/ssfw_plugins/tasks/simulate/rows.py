@@ -9,9 +9,10 @@ from dataclasses import replace
 import ssfw
 from ssfw import sdk
 from ssfw_plugins.tasks.simulate.paths import Keep
-from ssfw_plugins.tasks.simulate.steady import Looks
+from ssfw_plugins.tasks.simulate.stationary import StationarySampling
 
-_PLOTTED_QUANTITIES, _PLOTTED_PATHS = 24, 2**14
+_PLOTTED_QUANTITIES = 24  # that get a histogram
+_PLOTTED_PATHS = 2**14  # in a histogram; more would not show
 
 
 def path_rows(
@@ -21,17 +22,15 @@ def path_rows(
     model, alone = question.model, context.budget.samples == 1
     if alone and question.quantiles:
         raise ssfw.Declined("one path has no quantiles; leave out --quantile or --samples 1")
-    looks = Looks(question) if question.mode == "steady-state" else None
-    seen = (
-        replace(question, times=tuple(looks.times), mode="point", burn_in=None)
-        if looks
-        else question
-    )
+    stationary = StationarySampling(question) if question.mode == "steady-state" else None
+    seen = question
+    if stationary:
+        seen = replace(question, times=tuple(stationary.times), mode="point", burn_in=None)
     sampler = simulator.build(sdk.PathRequest(model, seen.times, [*question.observables.values()]))
 
     def draw(batch: sdk.Batch) -> sdk.Draws:
         values = seen.require_finite(sampler(model.parameters, batch))
-        draws = looks.draws(values, batch) if looks else sdk.Draws(values, law=values)
+        draws = stationary.draws(values, batch) if stationary else sdk.Draws(values, law=values)
         assert draws.law is not None
         if alone:
             return sdk.Draws(draws.law)
@@ -41,22 +40,16 @@ def path_rows(
         shown = draws.law[:_PLOTTED_QUANTITIES, -1:, : max(_PLOTTED_PATHS - batch.first, 0)]
         return replace(draws, law=shown if shown.size else None)
 
-    average = context.average(
-        sdk.Job(
-            draw,
-            certain=question.certain(),
-            keep=keep,
-            smallest_batch=1,
-            quantiles=question.quantiles,
-        )
-    )
+    certain, quantiles = question.certain(), question.quantiles
+    job = sdk.Job(draw, certain=certain, keep=keep, smallest_batch=1, quantiles=quantiles)
+    average = context.average(job)
     means = [*sdk.mean_rows(question, average)]
     if not average.samples:
         return means
     if alone:
         return [replace(row, ci=(math.nan, math.nan), warnings=average.warnings) for row in means]
     rows = [*_with_histograms(means, question, average), *sdk.quantile_rows(question, average)]
-    return _at_steady_state(rows, looks, average) if looks else rows
+    return _at_steady_state(rows, stationary, average) if stationary else rows
 
 
 def _with_histograms(
@@ -66,16 +59,18 @@ def _with_histograms(
         quantity = place // len(question.times)
         if average.law and row.time == question.times[-1] and quantity < _PLOTTED_QUANTITIES:
             histogram = average.law.histogram((quantity, -1))
-            yield replace(row, details={**row.details, "histogram": histogram})
-        else:
-            yield row
+            row = replace(row, details={**row.details, "histogram": histogram})
+        yield row
 
 
-def _at_steady_state(rows: list[ssfw.Row], looks: Looks, average: sdk.Average) -> list[ssfw.Row]:
+def _at_steady_state(
+    rows: list[ssfw.Row], stationary: StationarySampling, average: sdk.Average
+) -> list[ssfw.Row]:
+    """The rows with the stationary sd, in the place of that of a path's average."""
     cells = dict.fromkeys((row.quantity, row.time) for row in rows)
-    findings, amended = dict(zip(cells, looks.findings(average), strict=True)), []
+    found, amended = dict(zip(cells, stationary.sds_and_warnings(average), strict=True)), []
     for row in rows:
-        sd, warnings = findings[row.quantity, row.time]
+        sd, warnings = found[row.quantity, row.time]
         details = row.details if row.quantile else {**row.details, "sd": sd}
         amended.append(replace(row, details=details, warnings=row.warnings + warnings))
     return amended

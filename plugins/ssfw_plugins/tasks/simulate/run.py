@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.bias import with_path_bias
+from ssfw_plugins._lib.bias import Answers, with_path_bias
 from ssfw_plugins.tasks.simulate.events import default_simulator, event_file, stepwise
 from ssfw_plugins.tasks.simulate.long_paths import approximations, instead_of_exact
-from ssfw_plugins.tasks.simulate.paths import Keep, KeptPaths, path_file, sample_paths, write_data
+from ssfw_plugins.tasks.simulate.paths import Keep, path_file, sample_paths, write_data
 from ssfw_plugins.tasks.simulate.question import read_question
 from ssfw_plugins.tasks.simulate.rows import path_rows
 
@@ -23,7 +24,7 @@ def run(call: sdk.Call) -> ssfw.Result:
     try:
         return _run(call, plan, overran=False)
     except sdk.EventLimitError:
-        # The default's probe can miss a rare path that is very long.
+        # The default's pilot can miss a rare path that is very long.
         given = any(call[name] for name in ("method", "max_events", "events", "checkpoint"))
         leaped = any(each.record.biased for methods in plan.methods for each in methods)
         if given or leaped or not approximations(plan.question):
@@ -32,6 +33,7 @@ def run(call: sdk.Call) -> ssfw.Result:
 
 
 def _run(call: sdk.Call, plan: sdk.Plan, *, overran: bool) -> ssfw.Result:
+    """Run the plan and write its files. `overran` says that a path passed the limit on events."""
     paths, data, events = call["paths"], call["data"], call["events"]
     noise = sdk.read_noise(call["noise"] or "exact", plan.question.model)
     if noise.unknown or (call["noise"] and data is None):
@@ -44,39 +46,35 @@ def _run(call: sdk.Call, plan: sdk.Plan, *, overran: bool) -> ssfw.Result:
     question, (methods, *others) = plan.question, plan.methods
     simulator = next((each for each in methods if each.record.kind == "simulator"), None)
     stepped = stepwise(simulator, question.model) if events and simulator else None
-    kept, keeps = KeptPaths(), list[Keep]()
+    kept, keeps = list[sdk.Array](), list[Keep]()
 
     def keep(batch: sdk.Batch, values: sdk.Array) -> None:
         for each in keeps:
             each(batch, values)
 
-    def answer(
-        method: sdk.Method, asked: sdk.Question, context: sdk.Context
-    ) -> Iterable[ssfw.Row | ssfw.Skip]:
+    def answer(method: sdk.Method, asked: sdk.Question, context: sdk.Context) -> Answers:
         method = stepped if stepped and method is simulator else method
         return average_paths(method, asked, context, keep if keeps else None)
 
     with ExitStack() as files:
         if stepped:
             keeps.append(files.enter_context(event_file(events, stepped, question)))
-        if paths:
-            keeps.append(
-                kept.add if paths is True else files.enter_context(path_file(paths, question))
-            )
-        result = plan.run(
-            answer, instead=partial(instead_of_exact, solve=not (keeps or data), overran=overran)
-        )
+        if paths is True:
+            keeps.append(lambda batch, values: kept.append(values.T))
+        elif paths:
+            keeps.append(files.enter_context(path_file(paths, question)))
+        instead = partial(instead_of_exact, solve=not (keeps or data), overran=overran)
+        result = plan.run(answer, instead=instead)
     simulator = next((each for each in plan.methods[0] if each.record.kind == "simulator"), None)
-    drew = simulator and any(row.method == simulator.label for row in result)
-    if simulator and drew and not others and question.mode == "point":
-        own = next(row for row in result if row.method == simulator.label)
+    own = next((row for row in result if simulator and row.method == simulator.label), None)
+    if simulator and own and not others and question.mode == "point":
         if simulator.record.biased:  # its options as the run tuned them give the same paths again
             tuned = {k: own.options[k] for k, v in simulator.options.items() if v is None}
             simulator = replace(simulator, options={**simulator.options, **tuned})
         if data is not None:
             write_data(data, stepped or simulator, question, noise, result.seed)
         trace = partial(sample_paths, stepped or simulator, question, result.seed)
-        result = replace(result, paths=kept.array()).with_trace(trace)
+        result = replace(result, paths=np.concatenate(kept) if kept else None).with_trace(trace)
     return result
 
 
@@ -106,7 +104,8 @@ def _check_files(call: sdk.Call, plan: sdk.Plan) -> None:
 
 def average_paths(
     simulator: sdk.Method, question: sdk.Question, context: sdk.Context, keep: Keep | None
-) -> Iterable[ssfw.Row | ssfw.Skip]:
+) -> Answers:
+    """The rows of a simulator, with any bias of its paths, or those of an estimator."""
     if simulator.record.kind == "estimator":
         return _estimated(simulator, question, context)
     answer = partial(path_rows, question=question, context=context, keep=keep)
@@ -115,9 +114,7 @@ def average_paths(
     return with_path_bias(simulator, question, context, answer)
 
 
-def _estimated(
-    estimator: sdk.Method, question: sdk.Question, context: sdk.Context
-) -> Iterator[ssfw.Row | ssfw.Skip]:
+def _estimated(estimator: sdk.Method, question: sdk.Question, context: sdk.Context) -> Answers:
     assert isinstance(estimator.record, sdk.Estimator)
     if estimator.record.sampled and context.budget.samples == 1:
         raise ssfw.Declined("it needs many paths; a simulator draws one")

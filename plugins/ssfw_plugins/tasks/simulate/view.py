@@ -22,12 +22,13 @@ class SimulateView(View):
         if not self._is_path(self.rows[0]):
             yield from super().method_tables()
             return
-        timed = self.rows[0].time is not None
-        header = ["time"] * timed + [*grouped(self.rows, lambda row: row.quantity)]
+        header = ["time", *grouped(self.rows, lambda row: row.quantity)]
         body = [
-            [f"{time or 0:.10g}"] * timed + [f"{row.estimate:.10g}" for row in rows]
+            [f"{time or 0:.10g}", *(f"{row.estimate:.10g}" for row in rows)]
             for time, rows in grouped(self.rows, lambda row: row.time).items()
         ]
+        if self.rows[0].time is None:
+            header, body = header[1:], [line[1:] for line in body]
         yield TextTable(f"one path; {self.cost()}", header, body)
 
     def compared_columns(self) -> list[str]:

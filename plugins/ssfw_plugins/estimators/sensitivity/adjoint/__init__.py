@@ -11,18 +11,10 @@ reaction's jump times the adjoint, which one backward solve gives for every para
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
-import ssfw
 from ssfw import sdk
+from ssfw_plugins._lib.citations import WANG_2015
 from ssfw_plugins._lib.likelihood_ratio.record import SIMULATOR
 from ssfw_plugins._lib.questions import EVERY_MODE
-
-
-def run(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssfw.Skip]:
-    from ssfw_plugins.estimators.sensitivity.adjoint.estimate import estimate
-
-    return estimate(question, context)
 
 
 @sdk.hookimpl
@@ -30,6 +22,7 @@ def ssfw_estimator() -> sdk.Estimator:
     return sdk.Estimator(
         name="adjoint-lr",
         summary="As clr, with the linear part of the noise taken out; it needs few paths",
+        citation=f"builds on the centred likelihood ratio of {WANG_2015}, section 3.3",
         options=(
             SIMULATOR,
             sdk.Option(
@@ -47,5 +40,5 @@ def ssfw_estimator() -> sdk.Estimator:
         since=2,
         gain=2500,
         supersedes=("lr", "clr", "int-lr", "int-clr"),
-        run=run,
+        run=sdk.lazy(f"{__name__}.estimate", "estimate"),
     )

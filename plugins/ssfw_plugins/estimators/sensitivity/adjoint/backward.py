@@ -15,16 +15,16 @@ from typing import Any
 import numpy as np
 
 from ssfw import sdk
-from ssfw_plugins.estimators.sensitivity.adjoint.network import Network
+from ssfw_plugins.estimators.sensitivity.adjoint.linearisation import Linearisation
 
 _GAMMA = 1 - math.sqrt(0.5)  # of the two-stage, L-stable, singly diagonal Runge-Kutta scheme
 _MOST_FIRINGS = 1000  # each takes some tenths of a millisecond in Python
-_OVERFLOW = 1e100
+_OVERFLOW = 1e100  # an adjoint this large has diverged, and its squares could overflow
 
 
 @dataclass(frozen=True)
 class Adjoint:
-    """At the start and at the end of each span, as [span, target, species].
+    """The adjoint at the start and at the end of each span, as [span, target, species].
 
     A target is one quantity at one of the question's times.
     """
@@ -35,16 +35,17 @@ class Adjoint:
 
 def solve(
     question: sdk.Question,
-    network: Network,
+    network: Linearisation,
     grid: sdk.Array,
     states: sdk.Array,
     firings: Sequence[sdk.Firing],
 ) -> Adjoint:
+    """The adjoint on the `grid`, linearised about the pilot's `states`, through timed events."""
     species, times = len(network.species), np.array(question.times)
     gradients = np.zeros((grid.size, species, len(question.observables), 1))
     for column, quantity in enumerate(question.observables.values()):
-        for place, slope in network.gradient(quantity, grid, states).items():
-            gradients[:, place, column, 0] = slope
+        for place, derivative in network.gradient(quantity, grid, states).items():
+            gradients[:, place, column, 0] = derivative
     shape = (species, len(question.observables) * times.size)
     start = question.burn_in or 0.0
     adjoint, (starts, ends) = np.zeros(shape), np.zeros((2, grid.size - 1, *shape[::-1]))
@@ -67,21 +68,21 @@ def solve(
         adjoint = _step(jacobian.T, source, adjoint, after - before, dense=network.dense)
         starts[span] = adjoint.T
     # Any weights leave the estimate unbiased, so a solve that broke down gives none.
-    sound = (np.abs(starts) < _OVERFLOW).all(axis=(0, 2), keepdims=True)
-    return Adjoint(np.where(sound, starts, 0), np.where(sound, ends, 0))
+    finite = (np.abs(starts) < _OVERFLOW).all(axis=(0, 2), keepdims=True)
+    return Adjoint(np.where(finite, starts, 0), np.where(finite, ends, 0))
 
 
 def _before_event(
-    network: Network, firing: sdk.Firing, adjoint: sdk.Array, states: sdk.Array
+    network: Linearisation, firing: sdk.Firing, adjoint: sdk.Array, states: sdk.Array
 ) -> sdk.Array:
-    """The chain rule through the event's assignments."""
+    """The adjoint just before an event, by the chain rule through its assignments."""
     assignments = network.model.events[firing.event].typical_amounts()
     assigned = {network.place[n]: value for n, value in assignments.items() if n in network.place}
     earlier = adjoint.copy()
     earlier[list(assigned)] = 0
     for target, value in assigned.items():
-        for place, slope in network.gradient(value, np.array([firing.time]), states).items():
-            earlier[place] += slope * adjoint[target]
+        for place, derivative in network.gradient(value, np.array([firing.time]), states).items():
+            earlier[place] += derivative * adjoint[target]
     return earlier
 
 
@@ -96,7 +97,7 @@ def _step(matrix: Any, source: sdk.Array, value: sdk.Array, size: float, *, dens
 
 
 def _solver(matrix: Any, *, dense: bool) -> Callable[[sdk.Array], sdk.Array]:
-    """For (1 - matrix) x = b."""
+    """A function that solves (1 - matrix) x = b for x."""
     if dense:
         return np.linalg.inv(np.eye(len(matrix)) - matrix).dot
     from scipy import sparse

@@ -1,4 +1,4 @@
-"""The times at which paths are read: a fine grid for the pilot, and fewer for the estimate."""
+"""The times at which paths are recorded: a fine grid for the pilot, and fewer for the run."""
 
 from __future__ import annotations
 
@@ -9,10 +9,12 @@ import numpy as np
 
 from ssfw import sdk
 
-_MOST_POINTS, _LEAST_POINTS = 240, 60
-_PATH_NUMBERS = 2**22
-_MOST_OCTAVES = 20
-_MOST_EVENTS = 64
+# A finer grid resolves the adjoint better, and costs the pilot memory and one solve for each point.
+_LEAST_POINTS = 60
+_MOST_POINTS = 240
+_PATH_NUMBERS = 2**22  # points times reactions, in one path
+_MOST_OCTAVES = 20  # by which the spans shrink toward an output time
+_MOST_EVENTS = 64  # the latest timed events, which get points of their own
 
 
 def fixed_times(question: sdk.Question, firings: Sequence[sdk.Firing]) -> sdk.Array:
@@ -22,7 +24,7 @@ def fixed_times(question: sdk.Question, firings: Sequence[sdk.Firing]) -> sdk.Ar
 
 
 def fine_grid(question: sdk.Question, firings: Sequence[sdk.Firing], channels: int) -> sdk.Array:
-    """Geometric toward each output time, where the adjoint's fast modes have not yet faded.
+    """A grid that is geometric toward each output time, where the adjoint's fast modes are alive.
 
     It is also geometric from the start and from each event, where the state moves fastest.
     """

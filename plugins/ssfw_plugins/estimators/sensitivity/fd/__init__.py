@@ -1,4 +1,10 @@
-"""Finite differences: the mean of (f(X at high) - f(X at low)) / (high - low) over pairs."""
+"""Finite differences of coupled paths (Anderson 2012, section 2.1).
+
+    d E f / d theta = E[f(X at theta + h / 2) - f(X at theta - h / 2)] / h + O(h^2)
+
+That is the centred scheme. The forward one takes theta + h and theta, and has a bias of O(h). The
+coupling of the two paths sets the variance, and leaves the mean as it is.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +16,7 @@ from ssfw_plugins._lib.questions import EVERY_MODE
 
 
 def offers(question: sdk.Question, context: sdk.Context) -> Iterator[sdk.Offer]:
-    """Exact pairs; and approximate ones that know their bias, in case exact ones are too long."""
+    """An offer of exact pairs, and as last resorts the approximate ones that know their bias."""
     yield sdk.Offer()
     for coupling in sdk.applicable("coupling", question):
         if isinstance(coupling.record, sdk.Coupling) and coupling.record.estimate_bias:

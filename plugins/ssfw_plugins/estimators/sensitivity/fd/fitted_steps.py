@@ -11,12 +11,15 @@ from dataclasses import replace
 
 import numpy as np
 
+import ssfw
 from ssfw import sdk
 from ssfw_plugins.estimators.sensitivity.fd.differences import Difference, narrowed
 
-_PILOT_PAIRS, _USUAL_PAIRS = 32, 10_000
-_NARROWEST, _WIDEST = 1e-4, 0.4  # relative to the parameter
-_TIME_SHARE = 0.15
+_PILOT_PAIRS = 32  # a rough elasticity and variance are enough
+_USUAL_PAIRS = 10_000  # assumed for the run, if the budget has no number of samples
+_NARROWEST = 1e-4  # relative to the parameter
+_WIDEST = 0.4  # likewise; past this the leading term says too little of the bias
+_TIME_SHARE = 0.15  # of the time left
 
 
 def fitted(
@@ -25,16 +28,11 @@ def fitted(
     job: Callable[[Difference, int], sdk.Job],
     differences: list[Difference],
 ) -> list[Difference]:
+    """The differences with their steps fitted. A checkpoint keeps the factors."""
     pilots = [replace(job(each, _PILOT_PAIRS), saved=False) for each in differences]
     if not (factors := context.recall("steps")):
-        factors = [
-            _factor(question.model.parameters[each.name], each, seen, context.budget)
-            if isinstance(seen, sdk.Average) and seen.samples > 1
-            else 1.0
-            for each, seen in zip(
-                differences, context.average_each(pilots, _TIME_SHARE), strict=True
-            )
-        ]
+        averages = zip(differences, context.average_each(pilots, _TIME_SHARE), strict=True)
+        factors = [_factor(question.model, *each, context.budget) for each in averages]
         context.remember("steps", lambda: factors)
     return [
         narrowed(question.model, each, factor) or each if factor != 1 else each
@@ -42,10 +40,13 @@ def fitted(
     ]
 
 
-def _factor(value: float, difference: Difference, seen: sdk.Average, budget: sdk.Budget) -> float:
-    """On the step, for a bias of a third of the standard error."""
-    if difference.scheme != "centred":
+def _factor(
+    model: ssfw.Model, difference: Difference, seen: sdk.Average | Exception, budget: sdk.Budget
+) -> float:
+    """The factor on the step that gives a bias of a third of the standard error."""
+    if difference.scheme != "centred" or not isinstance(seen, sdk.Average) or seen.samples < 2:
         return 1.0
+    value = model.parameters[difference.name]
     with np.errstate(all="ignore"):
         scale = abs(value) / np.abs(seen.extra("level").mean)
         size = np.fmax((np.abs(seen.mean) - 2 * seen.stderr) * scale, 1)

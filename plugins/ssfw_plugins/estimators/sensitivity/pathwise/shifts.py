@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import sympy
@@ -17,36 +18,36 @@ import sympy
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.bias import with_bias
-from ssfw_plugins._lib.likelihood_ratio.score import obstacle
+from ssfw_plugins._lib.likelihood_ratio.score import needs_fd, obstacle
 from ssfw_plugins.estimators.sensitivity.pathwise import switches_off
 
 Channels = dict[int, "sdk.Channel"]
-_RELATIVE_WINDOW = 0.1
-_BATCH_NUMBERS = 2**18
+_RELATIVE_WINDOW = 0.1  # of the time; the bias goes as its square, and the variance as its inverse
+_BATCH_NUMBERS = 2**18  # outputs in one batch, to bound its memory
 
 
 def _derivatives(
     channels: Channels, quantities: list[sdk.Expr], parameter: sdk.Expr
 ) -> list[sdk.Accumulator]:
-    """Of the integrals of the quantities, and then of the propensities."""
+    """Accumulators for the derivatives of the quantities' integrals, and then for each U_j."""
     shifts = {k: sympy.Dummy() for k in channels}
 
-    def derivative(value: sdk.Expr, slope: sdk.Expr, symbol: sdk.Expr) -> sdk.Accumulator:
+    def derivative(value: sdk.Expr, partial: sdk.Expr, symbol: sdk.Expr) -> sdk.Accumulator:
         steps = {k: channel.after(value) - value for k, channel in channels.items()}
         fire = {k: step * shifts[k] / channels[k].rate for k, step in steps.items() if step != 0}
-        return sdk.Accumulator(slope * sdk.DT, fire, symbol)
+        return sdk.Accumulator(partial * sdk.DT, fire, symbol)
 
     found = [derivative(each, each.diff(parameter), sympy.Dummy()) for each in quantities]
     for k, channel in channels.items():
-        slope = sdk.apply("where", channel.available, channel.law.diff(parameter), 0)
+        partial = sdk.apply("where", channel.available, channel.law.diff(parameter), 0)
         # A reaction that the parameter would switch on has no firing to shift.
-        slope += sdk.undefined_if(sdk.apply("==", channel.rate, 0), slope)
-        found.append(derivative(channel.propensity, slope, shifts[k]))
+        partial += sdk.undefined_if(sdk.apply("==", channel.rate, 0), partial)
+        found.append(derivative(channel.propensity, partial, shifts[k]))
     return found
 
 
-def _watch(channels: Channels, size: int) -> sdk.Accumulator:
-    """Becomes 1 + k size + j when a firing of k first takes the propensity of j to 0."""
+def _switch_off_detector(channels: Channels, size: int) -> sdk.Accumulator:
+    """An accumulator that becomes 1 + k size + j when a firing of k first disables j."""
     symbol, fire = sympy.Dummy(), {}
     for k, first in channels.items():
         codes = [
@@ -60,7 +61,7 @@ def _watch(channels: Channels, size: int) -> sdk.Accumulator:
 
 
 def _spans(question: sdk.Question, window: float | None) -> sdk.Array:
-    """[start or end, span, time]: the window, one to compare it with, and the time itself."""
+    """The windows as [start or end, window, time]: the estimate's, a second one, and a point."""
     times = np.array(question.times)
     if question.mode != "point":
         return np.stack([np.full((3, times.size), question.burn_in or 0.0), [times] * 3])
@@ -86,24 +87,19 @@ def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row 
             average.samples
             and not np.isfinite(average.extra("shifts").mean[index] + average.mean[index]).all()
         ):
-            reason = "a propensity or a quantity has no derivative in it on some paths; use fd"
+            reason = needs_fd("a propensity or a quantity has no derivative in it on some paths")
             yield ssfw.Skip(wrt=name, reason=reason)
             continue
         rows = sdk.derivative_rows(question, name, average[index], average.extra("level"))
         for cell, row in enumerate(rows):
             if question.mode == "point":
-                bias = average.extra("bias")[index, *divmod(cell, len(question.times))]
+                seen = average.extra("bias")[index, *divmod(cell, len(question.times))]
                 window = np.ptp(spans[:, 0, cell % len(question.times)]) / 2
-                row = with_bias(
-                    row,
-                    sdk.Bias(
-                        float(bias.mean), float(bias.stderr), "the window", "take a smaller window"
-                    ),
-                )
-                row = replace(row, options={"window": float(window)})
+                advice = "take a smaller window"
+                bias = sdk.Bias(float(seen.mean), float(seen.stderr), "the window", advice)
+                yield replace(with_bias(row, bias), options={"window": float(window)})
             else:
-                row = replace(row, details={**row.details, "bias": 0.0, "bias_stderr": 0.0})
-            yield row
+                yield replace(row, details={**row.details, "bias": 0.0, "bias_stderr": 0.0})
 
 
 def _job(
@@ -113,7 +109,11 @@ def _job(
     assert isinstance(model, ssfw.ReactionModel)
     relevant, size = set(question.relevant_variables()), len(model.channels)
     channels = {k: c for k, c in enumerate(model.channels) if relevant & c.change.keys()}
-    watch, measure, count = _watch(channels, size), sdk.Measure(question), len(quantities)
+    detector, measure, count = (
+        _switch_off_detector(channels, size),
+        sdk.Measure(question),
+        len(quantities),
+    )
     symbols = model.symbols(names)
     derivatives = [_derivatives(channels, quantities, symbol) for symbol in symbols]
     groups = [
@@ -121,30 +121,27 @@ def _job(
         [quantity.diff(symbol) for symbol in symbols for quantity in quantities],
         [sympy.Add(*(each.symbol for each in own[count:])) for own in derivatives],
         [measure.of(quantity) for quantity in quantities],
-        [watch.symbol],
+        [detector.symbol],
     ]
     times, places = np.unique(spans, return_inverse=True)
     starts, ends = places.reshape(spans.shape)
-    request = measure.request(
-        [output for group in groups for output in group],
-        [watch, *(each for own in derivatives for each in own)],
-    )
+    accumulators = [detector, *chain(*derivatives)]
+    request = measure.request([*chain(*groups)], accumulators)
     sampler = context.options["simulator"].build(replace(request, times=times.tolist()))
     cuts = np.cumsum([len(group) for group in groups[:-1]])
     widths = (spans[1] - spans[0])[..., None]
 
     def draw(batch: sdk.Batch) -> sdk.Draws:
-        integrals, slopes, shifts, levels, (codes,) = np.split(
-            sampler(model.parameters, batch), cuts
-        )
+        outputs = sampler(model.parameters, batch)
+        integrals, partials, shifts, levels, (codes,) = np.split(outputs, cuts)
         if code := int(codes[-1].max()):
             first, second = (model.channels[k].name for k in divmod(code - 1, size))
             raise ssfw.Declined(switches_off(first, second))
         levels = measure.finish(levels[:, np.searchsorted(times, measure.times)])
         with np.errstate(all="ignore"):
-            # At time 0 there is no window, and only the quantity's own slope.
+            # At time 0 there is no window, and only the quantity's partial derivative.
             means = (integrals[:, ends] - integrals[:, starts]) / widths
-            means = np.where(widths > 0, means, slopes[:, ends])
+            means = np.where(widths > 0, means, partials[:, ends])
             means = means.reshape(len(names), count, *means.shape[1:])
             gain = np.nan_to_num(np.square(widths[1] / widths[0]), nan=4) - 1
             bias = (means[:, :, 1] - means[:, :, 0]) / gain

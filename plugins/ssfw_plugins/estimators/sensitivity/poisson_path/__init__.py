@@ -1,15 +1,18 @@
-"""The Poisson path estimator of Gupta and Khammash."""
+"""The Poisson path estimator of Gupta and Khammash (2014), which is unbiased.
+
+    d E f(X(T)) / d theta = E[sum_k integral from 0 to T of a_k'(X(t)) D_k(X(t), T - t) dt]
+
+Here a_k' is the derivative of the propensity of reaction k, and D_k(x, s) is how much one more
+firing of k in the state x changes the mean of f after a time s. Coupled pairs estimate D_k.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
-import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.likelihood_ratio.record import irregular
 from ssfw_plugins._lib.questions import EVERY_MODE
 
-MAX_PAIRS = 1000
+MAX_PAIRS = 1000  # a Poisson count with this mean stays within a path's random streams
 
 
 def declines(question: sdk.Question, options: sdk.Options) -> str | None:
@@ -19,12 +22,6 @@ def declines(question: sdk.Question, options: sdk.Options) -> str | None:
     if options["pairs"] > MAX_PAIRS:
         return f"pairs is past the limit of {MAX_PAIRS}"
     return irregular(question, options)
-
-
-def run(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssfw.Skip]:
-    from ssfw_plugins.estimators.sensitivity.poisson_path.auxiliary import estimate
-
-    return estimate(question, context)
 
 
 @sdk.hookimpl
@@ -52,5 +49,5 @@ def ssfw_estimator() -> sdk.Estimator:
         per_parameter=True,
         priority=18,
         declines=declines,
-        run=run,
+        run=sdk.lazy(f"{__name__}.auxiliary", "estimate"),
     )

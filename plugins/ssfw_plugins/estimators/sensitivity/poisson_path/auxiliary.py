@@ -1,13 +1,9 @@
-"""The auxiliary pairs of `poisson-path`.
+"""The auxiliary pairs of `poisson-path`, which estimate the D_k of its formula.
 
-The derivative of E f(X(T)) is the mean of the sum over reactions k of the integral of
-da_k(X(t)) D_k(X(t), T - t) dt, where D_k(x, s) is how much one more firing of k changes the
-mean of f after a time s. Points (t, k) fall along each path with an intensity proportional
-to |da_k|, and a coupled pair from each point estimates its D_k.
-
-The paper puts the points at jumps, and scales their intensity by a pilot. Here they lie on
-a randomly shifted grid, and are scaled path by path. That is as unbiased, and keeps every
-path in the vector kernels.
+Points (t, k) fall along each path with an intensity proportional to |a_k'|, and a coupled pair
+starts from each. The paper puts the points at jumps, and scales their intensity by a pilot. Here
+they lie on a randomly shifted grid, and are scaled path by path. That is as unbiased, and keeps
+every path in the vector kernels.
 """
 
 from __future__ import annotations
@@ -21,56 +17,50 @@ from scipy.special import pdtr
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.likelihood_ratio.score import IN_INITIAL_STATE
+from ssfw_plugins._lib.likelihood_ratio.score import IN_INITIAL_STATE, QUANTITY_NOT_SMOOTH, needs_fd
 
-GRID = 64
+GRID = 64  # times on a path; more resolve a brief effect better, and cost more outputs
 _SLOTS = 2**12  # random streams for each path's pairs
-_BATCH_NUMBERS = 2**20
-_SHIFT, _COUNT, _PLACE, _PAIRS = range(1, 5)
+_BATCH_NUMBERS = 2**20  # in the arrays of one batch, to bound its memory
+_SHIFT, _COUNT, _PLACE, _PAIRS = range(1, 5)  # random streams
 
 
 class _Undefined(ssfw.RunError):
-    """A slope was not finite."""
+    """A derivative was not finite. The argument is the reason to skip the parameter."""
 
 
 def _points(
     batch: sdk.Batch, options: sdk.Options
 ) -> tuple[NDArray[np.int64], sdk.Start, sdk.Array]:
     """For each point: its path in the batch, its stream, and its place from 0 to 1."""
-    mean, chance = options["pairs"], batch.substream(_COUNT).uniforms()
+    mean, uniform = options["pairs"], batch.substream(_COUNT).uniforms()
     counts = np.full(batch.count, mean)
     if options["points"] == "poisson":
-        counts = np.searchsorted(pdtr(np.arange(2 * mean + 60), mean), chance)
+        counts = np.searchsorted(pdtr(np.arange(2 * mean + 60), mean), uniform)
     owners = np.repeat(np.arange(batch.count), counts)
     slots = np.arange(owners.size) - np.repeat(np.cumsum(counts) - counts, counts)
     streams = sdk.Start(batch.paths()[owners] * _SLOTS + slots, np.zeros(owners.size), [])
     if options["points"] == "even":
-        return owners, streams, (slots + chance[owners]) / mean
+        return owners, streams, (slots + uniform[owners]) / mean
     return owners, streams, batch.resumed(streams).substream(_PLACE).uniforms()
 
 
 def _job(question: sdk.Question, options: sdk.Options, name: str) -> sdk.Job:
+    """The job whose samples are estimates of the derivatives in the parameter `name`."""
     model, quantities = question.model, [*question.observables.values()]
     assert isinstance(model, ssfw.ReactionModel)
-    parameter, parameters, relevant = (
-        model.symbol(name),
-        model.parameters,
-        question.relevant_variables(),
-    )
+    parameter, parameters = model.symbol(name), model.parameters
+    relevant = question.relevant_variables()
     channels = [c for c in model.channels if c.law.has(parameter) and c.change.keys() & {*relevant}]
-    changes = np.array(
-        [[c.change.get(species, 0) for c in channels] for species in model.variables]
-    )
-    slopes = [sdk.apply("where", c.available, c.law.diff(parameter), 0) for c in channels]
+    changes = np.array([[c.change.get(each, 0) for c in channels] for each in model.variables])
+    derivatives = [sdk.apply("where", c.available, c.law.diff(parameter), 0) for c in channels]
     spacing = question.times[-1] / GRID
     grid = spacing * np.arange(1, GRID + 1)
-    on_grid = options["simulator"].build(
-        sdk.PathRequest(model, grid.tolist(), [*model.symbols(model.variables), *slopes])
-    )
+    outputs = [*model.symbols(model.variables), *derivatives]
+    on_grid = options["simulator"].build(sdk.PathRequest(model, grid.tolist(), outputs))
     measure, plain = sdk.Measure(question), sdk.Measure(question)
-    pairs = options["coupling"].build(
-        replace(measure.request([*map(measure.of, quantities)]), until_equal=relevant)
-    )
+    request = measure.request([*map(measure.of, quantities)])
+    pairs = options["coupling"].build(replace(request, until_equal=relevant))
     explicit = [quantity.diff(parameter) for quantity in quantities]
     paths = options["simulator"].build(plain.request([*map(plain.of, [*quantities, *explicit])]))
 
@@ -81,7 +71,7 @@ def _job(question: sdk.Question, options: sdk.Options, name: str) -> sdk.Job:
         states, signed = np.split(on_grid(parameters, batch.resumed(start)), [len(changes)])
         running = np.abs(signed).reshape(-1, batch.count).cumsum(axis=0)
         if not np.isfinite(running[-1]).all():
-            raise _Undefined("a propensity has no derivative in it on some paths; use fd")
+            raise _Undefined(needs_fd("a propensity has no derivative in it on some paths"))
         owners, streams, places = _points(batch, options)
         live = running[-1, owners] > 0
         if not live.any():
@@ -100,14 +90,13 @@ def _job(question: sdk.Question, options: sdk.Options, name: str) -> sdk.Job:
         levels, values = np.split(plain.finish(paths(parameters, batch)), 2)
         question.require_finite(levels)
         if not np.isfinite(values).all():
-            raise _Undefined("a quantity has no derivative in it on some paths; use fd")
+            raise _Undefined(QUANTITY_NOT_SMOOTH)
         if channels and spacing:
             add_pairs(values, batch)
         return sdk.Draws(values, {"level": levels})
 
-    numbers = GRID * len(changes) + options["pairs"] * (
-        GRID * len(channels) + len(quantities) * len(question.times)
-    )
+    per_pair = GRID * len(channels) + len(quantities) * len(question.times)
+    numbers = GRID * len(changes) + options["pairs"] * per_pair
     return sdk.Job(
         draw,
         certain=question.certain(name),
@@ -125,6 +114,6 @@ def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row 
     outcomes = context.average_each([_job(question, context.options, name) for name in names])
     for name, outcome in zip(names, outcomes, strict=True):
         if isinstance(outcome, ssfw.RunError):
-            yield ssfw.Skip(wrt=name, reason=str(outcome))
+            yield ssfw.Skip(wrt=name, reason=outcome.args[0])
         else:
             yield from sdk.derivative_rows(question, name, outcome, outcome.extra("level"))

@@ -12,7 +12,10 @@ _RISING = ("exp", "log", "sqrt", "floor", "ceil", "asin", "atan", "sinh", "tanh"
 
 
 def bounds(value: Expr, start: Expr, end: Expr) -> tuple[Expr, Expr]:
-    """By interval arithmetic. They tighten as the window shrinks, except at a jump."""
+    """A lower and an upper bound on `value` for times from `start` to `end`.
+
+    They come from interval arithmetic, and tighten as the window shrinks, except at a jump.
+    """
     if not value.has(sdk.TIME):
         return value, value
     if value == sdk.TIME:

@@ -15,7 +15,7 @@ from ssfw_plugins._lib.kinetics import kinetics_of
 _MOST_DENSE = 64  # species; past this, matrices are sparse
 
 
-class Network:
+class Linearisation:
     """The relevant species, and the channels that change them.
 
     Sampled `states` are as [species, time, path].
@@ -38,23 +38,19 @@ class Network:
         ]
         rows, columns, sizes = np.array(steps, int).reshape(-1, 3).T
         self.jumps = self._matrix(rows, columns, sizes, (len(self.species), len(self.channels)))
-        """As [species, channel]."""
+        """The stoichiometric matrix, as [species, channel]."""
 
     def is_affine(self, quantity: sdk.Expr) -> bool:
         """Whether the mean of `quantity` is a linear function of the state, at any earlier time."""
         model, counts = self.model, set(self.model.symbols(self.species))
-        if len(model.timed_events()) < len(model.events) or any(
-            e.draws for e in model.events.values()
-        ):
+        events = model.events.values()
+        if len(model.timed_events()) < len(events) or any(each.draws for each in events):
             return False
-        values = [quantity, *(v for e in model.events.values() for v in e.amounts().values())]
-        return all(
-            law.formula is None and law.second == self.kinetics.one for law in self.laws
-        ) and all(
-            (part := _varying_part(term, counts)) == 1 or part in counts
-            for value in values
-            for term in _terms(value)
-        )
+        values = [quantity, *(value for each in events for value in each.amounts().values())]
+        terms = (term for value in values for term in sympy.Add.make_args(value))
+        parts = (_varying_part(term, counts) for term in terms)
+        linear = all(law.formula is None and law.second == self.kinetics.one for law in self.laws)
+        return linear and all(part == 1 or part in counts for part in parts)
 
     def gradient(self, value: sdk.Expr, times: sdk.Array, states: sdk.Array) -> dict[int, Any]:
         """By species, the mean change in `value` for one more molecule, at each time.
@@ -62,20 +58,18 @@ class Network:
         A difference, unlike a derivative, also sees a threshold.
         """
         found: dict[int, Any] = {}
-        for term in _terms(value):
+        for term in sympy.Add.make_args(value):
             weight, rest = term.as_coeff_Mul()
-            linear = rest.is_Symbol and rest.name in self.place
-            slopes = (
-                [(self.place[rest.name], np.full(times.size, float(weight)))]
-                if linear
-                else self._differences(term, times, states)
-            )
-            for place, slope in slopes:
-                found[place] = found.get(place, 0.0) + slope
+            if rest.is_Symbol and rest.name in self.place:
+                derivatives = [(self.place[rest.name], np.full(times.size, float(weight)))]
+            else:
+                derivatives = [*self._differences(term, times, states)]
+            for place, derivative in derivatives:
+                found[place] = found.get(place, 0.0) + derivative
         return found
 
     def jacobians(self, times: sdk.Array, states: sdk.Array) -> Iterator[Any]:
-        """Of the drift, averaged over the paths, in each span between the times, the last first."""
+        """The drift's Jacobian, averaged over the paths, in each span from last to first."""
         model, size = self.model, len(self.species)
         constants = np.array(model.evaluate(self.kinetics.constants))
         constants = np.nan_to_num(constants[[law.constant for law in self.laws]], posinf=0)
@@ -88,17 +82,18 @@ class Network:
         values = [means[second] - offset[:, None], means[first]]
         for row, law in enumerate(self.laws):
             if law.formula is not None:
-                slopes = self.gradient(self.kinetics.formulas[law.formula], times, states)
-                rows.append(np.full(len(slopes), row))
-                columns.append(np.array([*slopes], int))
-                values.append(np.reshape([*slopes.values()], (-1, times.size)))
+                derivatives = self.gradient(self.kinetics.formulas[law.formula], times, states)
+                rows.append(np.full(len(derivatives), row))
+                columns.append(np.array([*derivatives], int))
+                values.append(np.reshape([*derivatives.values()], (-1, times.size)))
         kept = np.concatenate(columns) < size
-        channel, species, slope = (np.concatenate(each)[kept] for each in (rows, columns, values))
-        slope = constants[channel, None] * (slope[:, 1:] + slope[:, :-1]) / 2
+        channel, species, derivative = (
+            np.concatenate(each)[kept] for each in (rows, columns, values)
+        )
+        derivative = constants[channel, None] * (derivative[:, 1:] + derivative[:, :-1]) / 2
+        shape = len(self.laws), size
         for span in reversed(range(times.size - 1)):
-            yield self.jumps @ self._matrix(
-                channel, species, slope[:, span], (len(self.laws), size)
-            )
+            yield self.jumps @ self._matrix(channel, species, derivative[:, span], shape)
 
     def _matrix(self, rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> Any:
         if self.dense:
@@ -111,6 +106,7 @@ class Network:
     def _differences(
         self, term: sdk.Expr, times: sdk.Array, states: sdk.Array
     ) -> Iterator[tuple[int, sdk.Array]]:
+        """For each species in `term`, the mean centred difference by one molecule."""
         model, names = self.model, sorted(symbol.name for symbol in term.free_symbols - {sdk.TIME})
         function = sdk.vectorize([term], [sdk.TIME, *model.symbols(names)])
         point = {
@@ -120,13 +116,9 @@ class Network:
             counts = states[self.place[name]]
             ends = np.where((counts >= 0) & (counts < 1), counts, counts - 1), counts + 1
             low, high = (function(times[:, None], *{**point, name: x}.values())[0] for x in ends)
-            slopes = np.nan_to_num((high - low) / (ends[1] - ends[0]), posinf=0, neginf=0)
-            yield self.place[name], slopes.mean(axis=-1)
+            derivatives = np.nan_to_num((high - low) / (ends[1] - ends[0]), posinf=0, neginf=0)
+            yield self.place[name], derivatives.mean(axis=-1)
 
 
 def _varying_part(term: sdk.Expr, counts: set[sdk.Expr]) -> sdk.Expr:
     return sympy.Mul(*(each for each in sympy.Mul.make_args(term) if each.free_symbols & counts))
-
-
-def _terms(value: sdk.Expr) -> tuple[sdk.Expr, ...]:
-    return tuple(sympy.Add.make_args(value))

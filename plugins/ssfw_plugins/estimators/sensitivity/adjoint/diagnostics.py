@@ -14,10 +14,15 @@ import numpy as np
 
 from ssfw import sdk
 
+# The evidence that the noise is near normal. Less would let skewed samples pass without a warning.
 _LEAST_SAMPLES = 8
-_LINEAR_GAIN, _LINEAR_EVIDENCE, _NORMAL_FIRINGS = 10, 600, 40
-_ENOUGH_TO_CHOOSE, _CLEARLY = 256, 0.98
-_ROUNDING = 1e-10
+_LINEAR_GAIN = 10  # on the quantity's mean, so that 90% of its variance is linear
+_LINEAR_EVIDENCE = 600  # that gain times the number of samples
+_NORMAL_FIRINGS = 40  # of the parameter's reactions, in all the paths
+
+_ENOUGH_TO_CHOOSE = 256  # samples, for the choice between the two means
+_CLEARLY = 0.98  # the ratio of their standard deviations, below which the plain one is taken
+_ROUNDING = 1e-10  # relative, in the sums that make a sample
 
 
 def gain(average: sdk.Average, plain: sdk.Average) -> Any:
@@ -41,10 +46,10 @@ def better(average: sdk.Average, plain: sdk.Average) -> sdk.Average:
     )
 
 
-def judged(
+def assessed(
     average: sdk.Average, plain: sdk.Average, linearity: Any, firings: Any, affine: Any
 ) -> sdk.Average:
-    """`average`, with no end of effective samples wherever its interval can be trusted.
+    """`average`, with infinitely many effective samples wherever its noise is near normal.
 
     A few samples tell little of their own skewness, so the gain on the quantity's mean, its
     `linearity`, and the number of firings must also show that the noise is near normal.
@@ -52,10 +57,14 @@ def judged(
     if not (count := average.samples):
         return average
     linear = linearity >= max(_LINEAR_GAIN, _LINEAR_EVIDENCE / count)
-    trusted = linear & (firings >= _NORMAL_FIRINGS) & (np.square(average.skewness) < 0.7 * count)
+    near_normal = (
+        linear & (firings >= _NORMAL_FIRINGS) & (np.square(average.skewness) < 0.7 * count)
+    )
     rounding = _ROUNDING * np.fmax(np.abs(average.mean), plain.sd)
     exact = (average.sd <= rounding) & (plain.sd > 0)
     # Unless the model is linear, samples that agree may only have missed a rare outcome.
     sd = np.where(exact, affine * rounding * np.sqrt(count), average.sd)
-    effective = np.where(exact | (trusted & (count >= _LEAST_SAMPLES)), np.inf, average.effective)
+    effective = np.where(
+        exact | (near_normal & (count >= _LEAST_SAMPLES)), np.inf, average.effective
+    )
     return replace(average, sd=sd, effective=effective)

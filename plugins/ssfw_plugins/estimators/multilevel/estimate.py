@@ -14,18 +14,22 @@ from ssfw import sdk
 from ssfw_plugins._lib import streams
 from ssfw_plugins._lib.bias import with_bias
 from ssfw_plugins._lib.leaping.bias import RICHARDSON
-from ssfw_plugins._lib.leaping.levels import COARSEST, Levels, Trial, capacity
+from ssfw_plugins._lib.leaping.levels import COARSEST, LevelPilot, LevelSampler, capacity
 
 _MOST_LEVELS = 8
-_PILOT_PAIRS, _LEAST_PAIRS = 128, 32
-_EXACT_SHARE, _USED_SHARE = 0.15, 0.6  # of the time: for a pilot of exact pairs, and for the run
-_MOST_EXACT_WORK = 20.0  # for that pilot, where time is not limited
+# These judgements trade a better allocation against the pilots' part of the run.
+_PILOT_PAIRS = 128
+_LEAST_PAIRS = 32  # at any level, for its standard error
+_EXACT_SHARE = 0.15  # of the time, for a pilot of exact pairs
+_MOST_EXACT_WORK = 20.0  # nominal seconds for that pilot, where time is not limited
+_USED_SHARE = 0.6  # of the time, for the run; the rest is a margin
 _UNSEEN = 4  # a level's pilot may have missed changes as large as a path's sd, 1 in this many n
 
 
 def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row]:
-    levels = Levels(question, context)
-    tolerances, counts = context.recall("levels") or _plan(levels, context)
+    """The means, with the bias that is left if the last level is not exact."""
+    levels = LevelSampler(question, context)
+    tolerances, counts = context.recall("levels") or _allocate(levels, context)
     context.remember("levels", lambda: [tolerances, counts])
     draws = [levels.plain(tolerances[0], 0)]
     draws += [levels.change(*pair, place) for place, pair in enumerate(pairwise(tolerances), 1)]
@@ -35,9 +39,8 @@ def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row]
         yield from sdk.mean_rows(question, context.nothing_drawn())
         return
     # The run sees a last change that the pilot could not.
-    while (
-        tolerances[-1] > 0 and len(parts) < _MOST_LEVELS and _is_large(parts[-1], parts[0].stderr)
-    ):
+    error = parts[0].stderr
+    while tolerances[-1] > 0 and len(parts) < _MOST_LEVELS and _is_large(parts[-1], error):
         draw = levels.change(tolerances[-1], tolerances[-1] / 2, len(parts))
         samples = max(parts[-1].samples // 2, _LEAST_PAIRS)
         further = context.average(sdk.Job(draw, samples=samples, smallest_batch=1))
@@ -53,57 +56,55 @@ def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row]
     total = sdk.Average(samples, mean, np.sqrt(variance * samples), effective, {}, warnings, 0.0)
     square = parts[0].sd ** 2 + parts[0].mean ** 2 + sum(p.extra("square").mean for p in parts[1:])
     figures = [np.sqrt(np.maximum(square - mean**2, 0)), parts[-1].mean, parts[-1].stderr]
-    ladder = {"levels": tolerances, "level_samples": [each.samples for each in parts]}
+    details = {"levels": tolerances, "level_samples": [each.samples for each in parts]}
     left = RICHARDSON - 1  # the part of the last change that is still to come
-    for row, sd, change, stderr in zip(
-        sdk.mean_rows(question, total), *(each.ravel().tolist() for each in figures), strict=True
-    ):
-        found = replace(row, details={"sd": sd, **ladder}, options={"exact": not tolerances[-1]})
+    rows, columns = sdk.mean_rows(question, total), (each.ravel().tolist() for each in figures)
+    for row, sd, change, stderr in zip(rows, *columns, strict=True):
+        found = replace(row, details={"sd": sd, **details}, options={"exact": not tolerances[-1]})
         bias = sdk.Bias(-left * change, left * stderr, "leaping", "try the option exact=true")
         yield with_bias(found, bias) if tolerances[-1] else found
 
 
-def _plan(levels: Levels, context: sdk.Context) -> tuple[list[float], list[int]]:
+def _allocate(levels: LevelSampler, context: sdk.Context) -> tuple[list[float], list[int]]:
     """The tolerances, and the samples that give the error of the budget's plain paths."""
     room, tolerances = capacity(context.budget), [context.options["tolerance"] or COARSEST]
-    trials = [survey := levels.survey(tolerances[0])]
-    wanted, exact_work = levels.planned_samples(survey), levels.pair_work(survey)
+    pilots = [plain := levels.pilot(tolerances[0])]
+    wanted, exact_work = levels.planned_samples(plain), levels.pair_work(plain)
     exact = context.options["exact"]
     if exact is None:
         exact = _LEAST_PAIRS * exact_work < min(_EXACT_SHARE * room, _MOST_EXACT_WORK)
 
-    def pilot(fine: float, pairs: int) -> Trial:
-        return levels.trial(
-            levels.change(tolerances[-1], fine, streams.MULTILEVEL_PILOT), pairs, 0.25
-        )
+    def add_level(fine: float, pairs: int) -> None:
+        change = levels.change(tolerances[-1], fine, streams.MULTILEVEL_PILOT)
+        pilots.append(levels.measured(change, pairs))
+        tolerances.append(fine)
 
-    while len(tolerances) < _MOST_LEVELS and not (exact and exact_work < 8 * trials[-1].work):
-        trial = pilot(tolerances[-1] / 2, _PILOT_PAIRS)
-        if exact and len(trials) > 1 and _noise(trial, survey) > 0.7 * _noise(trials[-1], survey):
+    while len(tolerances) < _MOST_LEVELS and not (exact and exact_work < 8 * pilots[-1].work):
+        add_level(tolerances[-1] / 2, _PILOT_PAIRS)
+        before, latest = (_relative_variance(each, plain) for each in pilots[-2:])
+        if exact and len(pilots) > 2 and latest > 0.7 * before:
+            del pilots[-1], tolerances[-1]
             break  # the pairs no longer come closer, so the exact level would gain nothing
-        trials.append(trial)
-        tolerances.append(tolerances[-1] / 2)
-        error = survey.average.sd / math.sqrt(min(wanted, room / survey.work))
-        if not (exact or _is_large(trial.average, error)):
+        error = plain.average.sd / math.sqrt(min(wanted, room / plain.work))
+        if not (exact or _is_large(pilots[-1].average, error)):
             break
     if exact:
-        trials.append(pilot(0.0, int(np.clip(0.5 / exact_work, _LEAST_PAIRS, _PILOT_PAIRS))))
-        tolerances.append(0.0)
-
-    noises = np.array([_noise(each, survey) for each in trials])
-    works = np.array([each.work for each in trials])
-    shares = np.sqrt(noises / works) * np.sqrt(noises * works).sum()
+        add_level(0.0, int(np.clip(0.5 / exact_work, _LEAST_PAIRS, _PILOT_PAIRS)))
+    variances = np.array([_relative_variance(each, plain) for each in pilots])
+    works = np.array([each.work for each in pilots])
+    shares = np.sqrt(variances / works) * np.sqrt(variances * works).sum()
     size = min(wanted, _USED_SHARE * room / (shares @ works))
     return tolerances, np.maximum(np.ceil(size * shares), _LEAST_PAIRS).astype(int).tolist()
 
 
 def _is_large(change: sdk.Average, error: sdk.Array) -> bool:
+    """Whether a level's mean change is above `error`, and significant, for some quantity."""
     return bool((np.abs(change.mean) > np.maximum(error, 2.5 * change.stderr)).any())
 
 
-def _noise(trial: Trial, survey: Trial) -> float:
+def _relative_variance(pilot: LevelPilot, plain: LevelPilot) -> float:
     """The variance of a sample over that of a plain path, for the worst quantity."""
-    spread = survey.average.sd
-    ratios = np.divide(trial.average.sd, spread, out=np.zeros_like(spread), where=spread > 0)
-    unseen = 1 / (_UNSEEN * trial.average.samples)
-    return 1.0 if trial is survey else float(ratios.max() ** 2 + unseen)
+    spread = plain.average.sd
+    ratios = np.divide(pilot.average.sd, spread, out=np.zeros_like(spread), where=spread > 0)
+    unseen = 1 / (_UNSEEN * pilot.average.samples)
+    return 1.0 if pilot is plain else float(ratios.max() ** 2 + unseen)
