@@ -54,6 +54,7 @@ def _chain(entries: dict[str, tuple[int, int]], content: bytes) -> sdk.Array:
 
 
 def read(content: bytes, path: Path) -> sdk.Table:
+    """The chains of an index, or the one chain that is given. A lone file is a plain table."""
 
     is_index = path.suffix == ".ind" or "index" in path.name.lower()
     partners = _partners(path, is_index=is_index)

@@ -60,6 +60,7 @@ def _formula(words: list[str]) -> str:
 
 
 def read(content: bytes, path: Path, scale: float | None = None) -> ssfw.Model:
+    """The reaction model of a .net file, with `scale` molecules in one unit of amount."""
     import sympy
 
     blocks, unit = _blocks(sdk.decode(content)), sdk.number(scale or 1)

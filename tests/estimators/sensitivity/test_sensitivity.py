@@ -58,7 +58,7 @@ def test_andersons_half_widths(method, published):
 def test_a_centred_difference_has_the_bias_of_its_step():
     (row,) = ssfw.sensitivity(**GENE, method="fd:step=1/20", samples=200_000)
     assert_agrees(row, -321.071)
-    assert not row.ci[0] <= -318.073 <= row.ci[1]
+    assert row.ci[0] <= row.details["sampling_ci"][1] < -318.073 <= row.ci[1]
     # Richardson's rule leaves out the term in step^4, which here is a fifth of the bias.
     assert row.bias == pytest.approx(-321.071 + 318.073, rel=0.25)
     assert "smaller step" in row.warnings[0]

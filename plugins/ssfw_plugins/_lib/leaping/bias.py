@@ -32,6 +32,8 @@ _KEPT_NUMBERS = 2**20  # of the pairs, in memory, for the bias of quantiles
 _BATCHES = 8  # for the standard error of such a bias, by batch means
 _FREE_WORK = 1.0  # nominal seconds that it may take, however short the run
 _TIME_SHARE = 0.25
+_EXACT_COST = 6  # leaping paths; an exact partner that costs less is preferred to extrapolation
+_EXACT_PAIRS = 4096  # so it is if the work allows this many
 _STEEP = 8.0  # a rise in a path's work at one halving, which is refused if the run is long
 _LONG_WORK = 10.0  # nominal seconds of such a run
 
@@ -105,7 +107,7 @@ def _measure(
     The partners are exact paths if they cost little more, and otherwise leap at half the tolerance.
     Unless the tolerance is `final`, a first sample that shows a large bias is enough.
     """
-    exact = levels.pair_work(pilot) < max(6 * pilot.work, work / 4096)
+    exact = levels.pair_work(pilot) < max(_EXACT_COST * pilot.work, work / _EXACT_PAIRS)
     weight = 1.0 if exact else RICHARDSON
     change = levels.change(tolerance, 0.0 if exact else tolerance / 2, streams.LEAPING_BIAS)
 

@@ -82,7 +82,7 @@ def _exact_pilot(simulator: sdk.Method, question: sdk.Question, path_work: float
         growth = forecast / before - 1 if before else math.inf
         if events > allowed or (forecast > allowed and -_NOISE < growth < math.inf):
             return event_work
-        # The rate of events may go on growing as fast as it has since the last probe.
+        # The rate of events may go on growing as fast as it has since the last pilot.
         exponent = 2 * (max(growth, 0) + _NOISE) * forecast / events
         if exponent < math.log(allowed / forecast):
             return None

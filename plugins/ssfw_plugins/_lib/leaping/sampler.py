@@ -153,7 +153,7 @@ class Sampler:
         )
         step = StepWorkspace(
             jacobian=np.zeros(self._tables.input_count),
-            **by_reaction("rates", "surprises", "first_stage", "defects", "extents"),
+            **by_reaction("rates", "martingales", "first_stage", "defects", "extents"),
             **states("point", "clamped", "mean", "change", "drift"),
         )
         return LeapingPath(

@@ -66,6 +66,7 @@ def obstacle(
 
 
 def _rate_law_obstacles(model: ssfw.ReactionModel, name: str) -> Iterator[str]:
+    """Reasons in the rate laws: a rate constant of 0, or a jump whose time the parameter sets."""
     parameter, kinetics = model.symbol(name), kinetics_of(model)
     for channel, law in zip(model.channels, kinetics.laws, strict=True):
         factors = sympy.Mul.make_args(kinetics.constants[law.constant])

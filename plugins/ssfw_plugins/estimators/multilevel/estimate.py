@@ -22,6 +22,9 @@ _PILOT_PAIRS = 128
 _LEAST_PAIRS = 32  # at any level, for its standard error
 _EXACT_SHARE = 0.15  # of the time, for a pilot of exact pairs
 _MOST_EXACT_WORK = 20.0  # nominal seconds for that pilot, where time is not limited
+_EXACT_STEP = 8  # the exact level comes next once it costs less than this many times the last
+_LEAST_FALL = 0.7  # the ratio of successive variances, above which more levels do not pay
+_SIGNIFICANT = 2.5  # standard errors of a level's mean; noise passes this about once in 80
 _USED_SHARE = 0.6  # of the time, for the run; the rest is a margin
 _UNSEEN = 4  # a level's pilot may have missed changes as large as a path's sd, 1 in this many n
 
@@ -79,10 +82,12 @@ def _allocate(levels: LevelSampler, context: sdk.Context) -> tuple[list[float], 
         pilots.append(levels.measured(change, pairs))
         tolerances.append(fine)
 
-    while len(tolerances) < _MOST_LEVELS and not (exact and exact_work < 8 * pilots[-1].work):
+    while len(tolerances) < _MOST_LEVELS:
+        if exact and exact_work < _EXACT_STEP * pilots[-1].work:
+            break
         add_level(tolerances[-1] / 2, _PILOT_PAIRS)
         before, latest = (_relative_variance(each, plain) for each in pilots[-2:])
-        if exact and len(pilots) > 2 and latest > 0.7 * before:
+        if exact and len(pilots) > 2 and latest > _LEAST_FALL * before:
             del pilots[-1], tolerances[-1]
             break  # the pairs no longer come closer, so the exact level would gain nothing
         error = plain.average.sd / math.sqrt(min(wanted, room / plain.work))
@@ -99,7 +104,7 @@ def _allocate(levels: LevelSampler, context: sdk.Context) -> tuple[list[float], 
 
 def _is_large(change: sdk.Average, error: sdk.Array) -> bool:
     """Whether a level's mean change is above `error`, and significant, for some quantity."""
-    return bool((np.abs(change.mean) > np.maximum(error, 2.5 * change.stderr)).any())
+    return bool((np.abs(change.mean) > np.maximum(error, _SIGNIFICANT * change.stderr)).any())
 
 
 def _relative_variance(pilot: LevelPilot, plain: LevelPilot) -> float:

@@ -34,6 +34,7 @@ def _window(question: sdk.Question, options: sdk.Options, horizon: float) -> flo
 
 
 def _prepare(question: sdk.Question, context: sdk.Context, scores: Scores) -> Draw:
+    """A sampler of the formula above, averaged over the times t."""
     import numpy as np
 
     from ssfw_plugins._lib.likelihood_ratio.estimate import centre, explicit_derivatives
@@ -62,6 +63,7 @@ def _prepare(question: sdk.Question, context: sdk.Context, scores: Scores) -> Dr
 
 
 def run(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssfw.Skip]:
+    """The rows, with a bias of exp(-window / relaxation time) of the derivative."""
     from ssfw_plugins._lib.likelihood_ratio.estimate import estimate
 
     start, relaxation = context.options["relaxation_time"], question.relaxation

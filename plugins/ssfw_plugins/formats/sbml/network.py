@@ -73,6 +73,7 @@ def _first_amount(scope: Scope, state: dict[str, Expr], key: str) -> float:
 
 
 def _event(scope: Scope, event: Any) -> ssfw.Event:
+    """An SBML event, with its assignments converted to amounts."""
     trigger = event.getTrigger()
 
     def optional(element: Any) -> Expr:

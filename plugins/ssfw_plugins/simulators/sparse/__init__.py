@@ -23,12 +23,12 @@ def declines(question: sdk.Question, options: sdk.Options) -> str | None:
 def scores(model: ssfw.Model, name: str) -> str | None:
     """Why the kernel's own score does not support this parameter, or None."""
     from ssfw_plugins._lib.kinetics import kinetics_of
+    from ssfw_plugins._lib.likelihood_ratio.score import needs_fd
 
     assert isinstance(model, ssfw.ReactionModel)
     symbol = model.symbol(name)
     if 0 in model.evaluate([each for each in kinetics_of(model).constants if each.has(symbol)]):
-        cause = "a reaction has a rate of 0, so no path shows what it would do"
-        return sdk.warning("unsupported", cause, "use fd")
+        return needs_fd("a reaction has a rate of 0, so no path shows what it would do")
     return None
 
 

@@ -20,6 +20,7 @@ from ssfw_plugins.tasks.simulate.rows import path_rows
 
 
 def run(call: sdk.Call) -> ssfw.Result:
+    """Answer the question. If a default's exact path passes the limit on events, leap instead."""
     plan = _plan(call)
     try:
         return _run(call, plan, overran=False)
@@ -84,6 +85,7 @@ def _plan(call: sdk.Call) -> sdk.Plan:
 
 
 def _check_files(call: sdk.Call, plan: sdk.Plan) -> None:
+    """Raise InputError if the files that were asked for cannot be written by this plan."""
     methods, *others = plan.methods
     simulators = sum(method.record.kind == "simulator" for method in methods)
     if call["events"] is True:

@@ -114,8 +114,8 @@ class _ControlFit:
         targets, channels = self.adjoint.starts.shape[1], len(self.network.channels)
         parameters, species = len(self.sampler.log_derivatives), len(self.network.species)
         products = targets * (2 * channels + species + 4 * parameters + 16) + parameters * channels
-        reading = costs.ADJOINT_READING / 2 * self.sampler.rows
-        return float(reading + costs.ADJOINT_PRODUCT * products)
+        recording = costs.ADJOINT_READING / 2 * self.sampler.rows
+        return float(recording + costs.ADJOINT_PRODUCT * products)
 
     def _slice_cost(self) -> float:
         """That work, with the simulator's for recording the slice."""

@@ -18,6 +18,7 @@ from ssfw import sdk
 _LEAST_SAMPLES = 8
 _LINEAR_GAIN = 10  # on the quantity's mean, so that 90% of its variance is linear
 _LINEAR_EVIDENCE = 600  # that gain times the number of samples
+_MOST_SQUARED_SKEWNESS = 0.7  # for each sample; one lone outlier gives nearly 1
 _NORMAL_FIRINGS = 40  # of the parameter's reactions, in all the paths
 
 _ENOUGH_TO_CHOOSE = 256  # samples, for the choice between the two means
@@ -57,9 +58,8 @@ def assessed(
     if not (count := average.samples):
         return average
     linear = linearity >= max(_LINEAR_GAIN, _LINEAR_EVIDENCE / count)
-    near_normal = (
-        linear & (firings >= _NORMAL_FIRINGS) & (np.square(average.skewness) < 0.7 * count)
-    )
+    symmetric = np.square(average.skewness) < _MOST_SQUARED_SKEWNESS * count
+    near_normal = linear & symmetric & (firings >= _NORMAL_FIRINGS)
     rounding = _ROUNDING * np.fmax(np.abs(average.mean), plain.sd)
     exact = (average.sd <= rounding) & (plain.sd > 0)
     # Unless the model is linear, samples that agree may only have missed a rare outcome.

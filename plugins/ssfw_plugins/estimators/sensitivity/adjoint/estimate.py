@@ -82,6 +82,7 @@ def _job(question: sdk.Question, names: Sequence[str], sampler: AdjointSampler) 
 def _derivatives(
     question: sdk.Question, name: str, average: sdk.Average, index: int, affine: Any
 ) -> Iterator[ssfw.Row | ssfw.Skip]:
+    """The rows of the parameter `name`, or the reason why its samples are not valid."""
     own, plain = average[index], average.extra("plain")[index]
     valid = not average.samples or np.isfinite(average.extra("score").mean[index])
     if reason := quantity_failure(own) if valid else NO_DERIVATIVE:

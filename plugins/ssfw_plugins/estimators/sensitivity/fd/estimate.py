@@ -80,9 +80,8 @@ def _round(
 ) -> dict[Difference, list[ssfw.Row] | ssfw.RunError]:
     """The rows at these steps, each with its bias."""
     model = question.model
-    comparisons = (
-        _CHECKS[: 1 if question.edition == 1 else 2] if context.options["check_bias"] else ()
-    )
+    count = 1 if question.edition == 1 else len(_CHECKS)  # old checkpoints hold only the first
+    comparisons = _CHECKS[:count] if context.options["check_bias"] else ()
     time_share = 1 - sum(share for _, share, _ in comparisons)
     outcomes = context.average_each([job(each, None) for each in differences], time_share)
     found = {
@@ -111,6 +110,7 @@ def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row 
 def _differences(
     question: sdk.Question, context: sdk.Context, coupling: sdk.Method
 ) -> Iterator[ssfw.Row | ssfw.Skip]:
+    """The rows for each parameter, from the last round that sampled it."""
     options, differences = context.options, []
     for name in question.wrt:
         try:

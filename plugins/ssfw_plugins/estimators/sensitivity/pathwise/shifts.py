@@ -71,6 +71,7 @@ def _spans(question: sdk.Question, window: float | None) -> sdk.Array:
 
 
 def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssfw.Skip]:
+    """The rows of `pathwise`. At a single time, each has the bias of its window."""
     model = question.model
     assert isinstance(model, ssfw.ReactionModel)
     reasons = {name: obstacle(model, name) for name in question.wrt}
@@ -105,6 +106,7 @@ def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row 
 def _job(
     question: sdk.Question, context: sdk.Context, names: list[str], spans: sdk.Array
 ) -> sdk.Job:
+    """The job whose samples are the derivatives of the window averages, for all `names`."""
     model, quantities = question.model, [*question.observables.values()]
     assert isinstance(model, ssfw.ReactionModel)
     relevant, size = set(question.relevant_variables()), len(model.channels)
