@@ -1,5 +1,7 @@
 """Read tables from delimited text, however they were saved."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import ssfw
