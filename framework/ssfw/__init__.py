@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ssfw._core.base.shipped import examples, studies
 from ssfw._core.diagnostics import Diagnostic
 from ssfw._core.errors import Declined, InputError, Interrupted, RunError, SsfwError
-from ssfw._core.registry.methods import method
+from ssfw._core.registry.options import method
 from ssfw._core.registry.registry import load_plugin, register
 from ssfw._core.results.rows import Row, Skip
 from ssfw._public import deferred

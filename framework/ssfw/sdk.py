@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ssfw._core.base.lazy import lazy
 from ssfw._core.base.text import decode, read_bytes, read_toml
 from ssfw._core.base.time_limit import check_time, clock, preparing, time_left
+from ssfw._core.base.values import read_number
 from ssfw._core.diagnostics import note, warning
 from ssfw._core.errors import (
     EventLimitError,
@@ -16,7 +17,7 @@ from ssfw._core.errors import (
 )
 from ssfw._core.registry.hooks import hookimpl
 from ssfw._core.registry.keywords import OF_KEYWORD, TIME_KEYWORD, Keyword
-from ssfw._core.registry.methods import Method, applicable, read_number, resolve
+from ssfw._core.registry.methods import Method, applicable, resolve
 from ssfw._core.registry.records import (
     Coupling,
     Estimator,

@@ -15,7 +15,7 @@ import ssfw
 from ssfw._core.base.progress import ProgressBar
 from ssfw._core.registry.registry import registry
 from ssfw._core.sampling.moments import Moments
-from ssfw._core.sampling.scheduler import Course
+from ssfw._core.sampling.scheduler import BatchScheduler
 from support import network, python
 
 
@@ -46,8 +46,10 @@ def test_a_run_fails_if_no_path_can_finish_and_says_how_long_one_takes(method):
 @pytest.mark.parametrize(("method", "least"), [("clr", 8), ("fd", 8), ("clr:simulator=sparse", 4)])
 @pytest.mark.heavy
 def test_long_paths_come_in_small_batches_whatever_the_workers(method, least, monkeypatch):
-    sizes, add = [], Course._add
-    monkeypatch.setattr(Course, "_add", lambda c, t: (sizes.append(t.values.count), add(c, t)))
+    sizes, add = [], BatchScheduler._add
+    monkeypatch.setattr(
+        BatchScheduler, "_add", lambda c, t: (sizes.append(t.values.count), add(c, t))
+    )
     question = {"time": 40_000, "wrt": "birth", "method": method, "samples": 32, "seed": 1}
     one, two = (ssfw.sensitivity("birth-death", workers=n, **question)[0] for n in (1, 2))
     assert (sizes[0], one.samples, one.ci) == (least, 32, two.ci)

@@ -19,7 +19,7 @@ from ssfw._core.model.base import Model
 from ssfw._core.registry.records import Format, ModelKind, NoiseModel
 
 _DRAWS, _GRID = 20_000, 200_001
-_TRUE_VALUES = (2.0, 30.0)
+_TRUE_VALUES = (2.0, 30.0)  # a small count and a large one
 _BAD_FILES = {
     "an empty file": b"",
     "bytes that are no text": bytes(range(256)) * 4,
@@ -28,7 +28,7 @@ _BAD_FILES = {
 
 
 def reader(record: Format) -> Iterator[Finding]:
-    """It refuses with InputError, never with a traceback, or else returns what it says it does."""
+    """Check that a format refuses bad input with InputError, and reads what it says it does."""
     wanted = Model if record.reads == "model" else Table
     files = {**_BAD_FILES, **({"its example": record.example} if record.example else {})}
     for name, content in files.items():
@@ -55,7 +55,7 @@ def example_of(record: ModelKind) -> Model:
 
 
 def model_kind(record: ModelKind) -> Iterator[Finding]:
-    """A checkpoint knows its model by `identity`, so one text must always give one identity."""
+    """Check that one text always gives one `identity`, by which a checkpoint knows its model."""
     if record.example:
         one, other = (json.dumps(example_of(record).identity(), default=str) for _ in range(2))
         detail = f"built twice, it has {'one identity' if one == other else 'two identities'}"
@@ -63,7 +63,7 @@ def model_kind(record: ModelKind) -> Iterator[Finding]:
 
 
 def noise_model(record: NoiseModel) -> Iterator[Finding]:
-    """The draws must follow the density: its total over a range is their share of that range."""
+    """Check that the draws follow the density, by a Kolmogorov-Smirnov test."""
     noise = Noise(record, record.example)
     for value in _TRUE_VALUES:
         draws = noise.observe(np.full(_DRAWS, value), np.random.default_rng(1))
@@ -75,8 +75,8 @@ def noise_model(record: NoiseModel) -> Iterator[Finding]:
             points = np.linspace(low, high, _GRID)
             density = np.exp(noise.log_density(points, value))
             expected = integrate.cumulative_trapezoid(density, points, initial=0)
-        shares = np.sort(draws[draws >= low]).searchsorted(points, side="right") / _DRAWS
-        gap = np.abs(shares - expected).max()
+        cdf = np.sort(draws[draws >= low]).searchsorted(points, side="right") / _DRAWS
+        gap = np.abs(cdf - expected).max()
         limit = 2 * stats.kstwobign.isf(LEVEL) / _DRAWS**0.5  # both ends have an error
         detail = f"the shares of the draws are within {gap:.2g} of those that the density gives"
         yield Finding(f"a true value of {value:g}", "density", bool(gap < limit), detail)

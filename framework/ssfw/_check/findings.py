@@ -9,12 +9,16 @@ from ssfw._core.base.layout import glossary, paragraph
 
 @dataclass(frozen=True)
 class Finding:
-    """One check on one problem. `passed` is None where the method declined the problem."""
+    """One check on one problem."""
 
     problem: str
+    """The problem's name."""
     check: str
+    """What was checked, such as "coverage"."""
     passed: bool | None
+    """Whether it passed, or None if the method declined the problem."""
     detail: str
+    """What was seen."""
 
 
 @dataclass(frozen=True)
@@ -22,15 +26,20 @@ class Report:
     """The findings on one method. It prints as a list."""
 
     kind: str
+    """The kind of plugin."""
     method: str
+    """Its name, with any options."""
     findings: tuple[Finding, ...]
+    """The findings, in the order of the checks."""
 
     @property
     def failures(self) -> tuple[Finding, ...]:
+        """The findings that did not pass."""
         return tuple(finding for finding in self.findings if finding.passed is False)
 
     @property
     def passed(self) -> bool:
+        """Whether no check failed."""
         return not self.failures
 
     def __str__(self) -> str:

@@ -1,4 +1,4 @@
-"""From a plugin's record to the problems that it serves, and the checks on each."""
+"""From a plugin's record to the problems that it supports, and the checks on each."""
 
 from __future__ import annotations
 
@@ -10,12 +10,20 @@ from typing import Any
 
 from ssfw._check import definitions, samplers, statistics
 from ssfw._check.findings import Finding, Report
-from ssfw._check.problem import Problem
 from ssfw._core.base.progress import ProgressBar
+from ssfw._core.base.values import read_number, read_positive
 from ssfw._core.errors import Declined, InputError, describe, located, unknown
 from ssfw._core.model.base import Model
-from ssfw._core.registry.methods import Choice, as_choice, read_number, read_options
-from ssfw._core.registry.records import RECORD_TYPES, Format, ModelKind, NoiseModel, Record, Task
+from ssfw._core.questions.problem import Problem
+from ssfw._core.registry.options import Choice, as_choice, read_options
+from ssfw._core.registry.records import (
+    RECORD_TYPES,
+    Format,
+    ModelKind,
+    NoiseModel,
+    PluginRecord,
+    Task,
+)
 from ssfw._core.registry.registry import registry
 from ssfw._core.registry.tasks import run_task
 from ssfw._core.results.result import Result
@@ -23,23 +31,28 @@ from ssfw._core.results.rows import Row
 
 REPEATS = 100
 MAX_SECONDS = 600
-_LEAST_REPEATS = 5
+_LEAST_REPEATS = 5  # fewer runs give no usable standard error
 
 
 def check(
     method: Any, *, repeats: int = REPEATS, max_seconds: float = MAX_SECONDS, progress: bool = False
 ) -> list[Report]:
-    """Run the conformance checks on a plugin: a record, `NAME` or `KIND.NAME`, with any options.
+    """Run the conformance checks on a plugin.
 
-    There is a report for each kind that has the name. `repeats` is the runs of each problem,
-    unless `max_seconds` allows fewer. `progress` shows a bar on standard error.
+    Args:
+        method: A record, `NAME` or `KIND.NAME`, with any options.
+        repeats: The runs of each problem.
+        max_seconds: The time limit, which may leave fewer runs.
+        progress: Whether to show a bar on standard error.
+
+    Returns:
+        A report for each kind of plugin that has the name.
     """
     with located("--repeats"):
         if (count := read_number(repeats, whole=True)) < _LEAST_REPEATS:
             raise InputError(f"it must be {_LEAST_REPEATS} or more")
     with located("--max-seconds"):
-        if (seconds := read_number(max_seconds)) <= 0:
-            raise InputError(f"it must be above 0, not {max_seconds}")
+        seconds = read_positive(max_seconds)
     choice, reports = as_choice(method), []
     records = _records(choice.target)
     with ProgressBar(visible=progress) as bar:
@@ -59,15 +72,24 @@ def check(
 def assert_conforms(
     method: Any, *, repeats: int = REPEATS, max_seconds: float = MAX_SECONDS
 ) -> None:
-    """For a test: raise AssertionError with the report unless every check passes."""
+    """Run the conformance checks in a test.
+
+    Args:
+        method: A record, `NAME` or `KIND.NAME`, with any options.
+        repeats: The runs of each problem.
+        max_seconds: The time limit, which may leave fewer runs.
+
+    Raises:
+        AssertionError: A check failed. The message is the report.
+    """
     __tracebackhide__ = True
     reports = check(method, repeats=repeats, max_seconds=max_seconds)
     if failed := [report for report in reports if not report.passed]:
         raise AssertionError("\n\n".join(map(str, failed)))
 
 
-def _records(target: str | Record) -> list[Record]:
-    if isinstance(target, Record):
+def _records(target: str | PluginRecord) -> list[PluginRecord]:
+    if isinstance(target, PluginRecord):
         return [target]
     if found := registry().named(target):
         return found
@@ -76,7 +98,7 @@ def _records(target: str | Record) -> list[Record]:
 
 @dataclass(frozen=True)
 class _Checking:
-    record: Record
+    record: PluginRecord
     choice: Choice
     repeats: int
     seconds: float
@@ -97,7 +119,7 @@ class _Checking:
 
     def _on_problems(self) -> Iterator[Finding]:
         end, tasks = time.perf_counter() + self.seconds, self._tasks()
-        problems = [(t, p) for t in tasks for p in self._problems(t) if self._serves(p)]
+        problems = [(t, p) for t in tasks for p in self._problems(t) if self._applies(p)]
         if self.record.kind == "coupling" and tasks:
             yield from samplers.marginals(self.choice, tasks[0].name)
         if self.record.kind == "simulator" and tasks:
@@ -119,21 +141,18 @@ class _Checking:
     def _tasks(self) -> list[Task]:
         if isinstance(record := self.record, Task):
             return [record]
-        tasks = (each for each in registry().records("task") if isinstance(each, Task))
-        return [
-            t
-            for t in tasks
-            if (t.name in record.tasks if record.tasks else record.kind in t.checks)
-        ]
+        tasks = registry().of_type(Task)
+        if record.tasks:
+            return [task for task in tasks if task.name in record.tasks]
+        return [task for task in tasks if record.kind in task.checks]
 
     def _kinds(self) -> list[ModelKind]:
-        kinds = (each for each in registry().records("model") if isinstance(each, ModelKind))
-        return [kind for kind in kinds if kind.name in self.record.models]
+        return [kind for kind in registry().of_type(ModelKind) if kind.name in self.record.models]
 
     def _problems(self, task: Task) -> list[Problem]:
         return [*task.problems(), *(p for kind in self._kinds() for p in kind.problems(task.name))]
 
-    def _serves(self, problem: Problem) -> bool:
+    def _applies(self, problem: Problem) -> bool:
         kind = getattr(problem.model, "kind", "data")
         if getattr(self.record, "approximation", "") and not problem.linear:
             return False
@@ -142,7 +161,7 @@ class _Checking:
         )
 
     def _models(self, problems: list[tuple[Task, Problem]]) -> dict[str, Model]:
-        """For each kind that it serves, the first problem's model, or else the kind's example."""
+        """For each kind that it supports, the first problem's model, or else the kind's example."""
         models = {
             p.model.kind: (p.name, p.model)
             for _, p in reversed(problems)
@@ -153,7 +172,7 @@ class _Checking:
                 models.setdefault(kind.name, (f"a {kind.name} model", definitions.example_of(kind)))
         return dict(models.values())
 
-    def _hosted(self) -> tuple[Record, Choice | None]:
+    def _hosted(self) -> tuple[PluginRecord, Choice | None]:
         """A task runs its default. A coupling or an importance function runs in an estimator."""
         if self.record.kind in ("coupling", "importance"):
             for host in registry().records("estimator"):
@@ -163,7 +182,7 @@ class _Checking:
         return self.record, None if isinstance(self.record, Task) else self.choice
 
     def _solve(self, task: Task, problem: Problem, soon: float, end: float) -> Iterator[Finding]:
-        """It stops repeating at the time `soon`, and gives up at `end`."""
+        """Repeat one problem until the time `soon`, or until `end` for the least repeats."""
         host, method = self._hosted()
 
         def answer(seed: int, workers: int = 1) -> Result:
@@ -178,9 +197,9 @@ class _Checking:
 
         rows: list[Row] = []
         wanted = max(self.repeats // problem.cost, _LEAST_REPEATS)
-        while len(rows) < wanted and time.perf_counter() < (
-            soon if rows[_LEAST_REPEATS - 1 :] else end
-        ):
+        while len(rows) < wanted:
+            if time.perf_counter() >= (end if len(rows) < _LEAST_REPEATS else soon):
+                break
             rows.append(run(len(rows)))
             self.bar.update(len(rows) / wanted, sum(row.events for row in rows))
             if not rows[0].samples:  # a solver
@@ -188,9 +207,8 @@ class _Checking:
                 return
         if len(rows) < wanted:
             detail = f"the time limit left {len(rows)} runs of {wanted}; see --max-seconds"
-            yield Finding(
-                problem.name, "time", None if rows[_LEAST_REPEATS - 1 :] else False, detail
-            )
+            passed = False if len(rows) < _LEAST_REPEATS else None
+            yield Finding(problem.name, "time", passed, detail)
         if len(rows) < _LEAST_REPEATS:
             return
         if statistics.is_exact(problem, rows):

@@ -12,7 +12,8 @@ from ssfw._check.findings import Finding
 from ssfw._check.statistics import LEVEL
 from ssfw._core.errors import Declined, describe
 from ssfw._core.model.base import Model
-from ssfw._core.registry.methods import Choice, resolve
+from ssfw._core.registry.methods import resolve
+from ssfw._core.registry.options import Choice
 from ssfw._core.sampling.batch import Batch
 from ssfw._core.sampling.paths import Array, Parameters, PathRequest
 from ssfw._core.sampling.question import Question
@@ -20,7 +21,7 @@ from ssfw._markov.models.equations import Reaction
 from ssfw._markov.models.reactions import ReactionModel
 
 _PAIRS, _PATHS = 100_000, 4096
-_RATES = (0.5, 1.5)
+_RATES = (0.5, 1.5)  # far apart, so that a path that follows the other's rate shows
 _TIMES = (1.0, 2.0)
 _OTHER_VALUES = 0.6  # of the model's own
 
@@ -63,10 +64,10 @@ def _alike(name: str, check: str, one: Array, other: Sequence[Array] | Array, ho
 
 
 def marginals(coupling: Choice, task: str) -> Iterator[Finding]:
-    """Each path of a pair must keep its own law. Here those are binomial."""
+    """Each path of a pair must keep its own distribution. Here those are binomial."""
     for name, count, back in (("one death", 1, 0.0), ("six isomers", 6, 0.5)):
-        laws = {"X -> Y": "k * X", **({"Y -> X": f"{back} * Y"} if back else {})}
-        reactions = {equation: Reaction(equation, propensity=law) for equation, law in laws.items()}
+        rates = {"X -> Y": "k * X", **({"Y -> X": f"{back} * Y"} if back else {})}
+        reactions = {equation: Reaction(equation, propensity=a) for equation, a in rates.items()}
         model = ReactionModel(state={"X": count, "Y": 0}, parameters={"k": 1}, reactions=reactions)
         question = Question(task, model, {"X": model.symbol("X")}, (1.0,), ("k",))
         try:
@@ -75,8 +76,8 @@ def marginals(coupling: Choice, task: str) -> Iterator[Finding]:
             drawn = pairs(*({"k": k} for k in _RATES), Batch(seed=1, first=0, count=_PAIRS))
             least = 1.0
             for k, values in zip(_RATES, drawn, strict=True):
-                chance = (back + k * math.exp(-k - back)) / (k + back)
-                expected = _PAIRS * stats.binom.pmf(np.arange(count + 1), count, chance)
+                probability = (back + k * math.exp(-k - back)) / (k + back)
+                expected = _PAIRS * stats.binom.pmf(np.arange(count + 1), count, probability)
                 seen = np.array([(values == each).sum() for each in range(count + 1)])
                 least = min(least, stats.chi2.sf(((seen - expected) ** 2 / expected).sum(), count))
         except Declined as reason:

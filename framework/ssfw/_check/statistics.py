@@ -9,15 +9,15 @@ import numpy as np
 from scipy import stats
 
 from ssfw._check.findings import Finding
-from ssfw._check.problem import Problem
+from ssfw._core.questions.problem import Problem
 from ssfw._core.results.rows import Row, half_width
 
 LEVEL = 1e-4
-"""The chance that a sound method fails one check."""
+"""The probability that a sound method fails one check."""
 _BIAS = 0.02  # allowed to a method that says it is biased
-_ERRORS_IN_HALF_WIDTH = (1.3, 3.5)
-_SPREAD = 0.1
-_SOLVER_ERROR = 1e-6
+_ERRORS_IN_HALF_WIDTH = (1.3, 3.5)  # about 1.96, with room for skewed or stretched intervals
+_SPREAD = 0.1  # the relative error allowed in a standard deviation
+_SOLVER_ERROR = 1e-6  # relative, allowed where the solver's own bounds miss the value
 _ROUNDING = 1e-8
 
 
@@ -29,7 +29,7 @@ def solution(problem: Problem, row: Row) -> Finding:
 
 
 def is_exact(problem: Problem, rows: Sequence[Row]) -> bool:
-    """A control variate can take out all the noise of a simple problem."""
+    """Whether no run has sampling error, as when a control variate takes out all the noise."""
     slack = _ROUNDING * abs(problem.exact)
     return all(
         problem.exact - slack < row.ci[0] <= row.ci[1] < problem.exact + slack for row in rows
@@ -39,8 +39,8 @@ def is_exact(problem: Problem, rows: Sequence[Row]) -> bool:
 def repeats(problem: Problem, rows: Sequence[Row], *, biased: bool) -> Iterator[Finding]:
     estimates, count = np.array([row.estimate for row in rows]), len(rows)
     mean, stderr = estimates.mean(), estimates.std(ddof=1) / math.sqrt(count)
-    share = max(problem.bias, _BIAS * biased)
-    limit = stats.t.isf(LEVEL / 2, count - 1) * stderr + share * abs(problem.exact)
+    allowed = max(problem.bias, _BIAS if biased else 0.0)
+    limit = stats.t.isf(LEVEL / 2, count - 1) * stderr + allowed * abs(problem.exact)
     detail = f"{mean:.5g} ± {stderr:.2g} over {count} runs; the exact value is {problem.exact:.5g}"
     yield Finding(problem.name, "bias", bool(abs(mean - problem.exact) <= limit), detail)
     yield _coverage(problem, rows)
@@ -72,9 +72,5 @@ def _coverage(problem: Problem, rows: Sequence[Row]) -> Finding:
     scatter = estimates.std(ddof=1) * math.sqrt((count - 1) / stats.chi2.ppf(LEVEL, count - 1))
     if wide := np.mean(high - low) / (2 * 1.96) > 1.2 * scatter:
         detail += ", but are far wider than the estimates scatter"
-    return Finding(
-        problem.name,
-        "coverage",
-        bool(stats.binom.cdf(hits, count, 0.95) > LEVEL and not wide),
-        detail,
-    )
+    covers = stats.binom.cdf(hits, count, 0.95) > LEVEL
+    return Finding(problem.name, "coverage", bool(covers and not wide), detail)

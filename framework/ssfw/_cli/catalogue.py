@@ -12,8 +12,8 @@ from ssfw._cli.groups import PLUGIN
 from ssfw._core.base.layout import glossary, printable
 from ssfw._core.base.shipped import examples, studies
 from ssfw._core.errors import unknown
-from ssfw._core.registry.records import RECORD_TYPES, Option, Record
-from ssfw._core.registry.registry import Entry, registry
+from ssfw._core.registry.records import RECORD_TYPES, Option, PluginRecord, Task
+from ssfw._core.registry.registry import RegistryEntry, registry
 
 _SHIPPED = {"example": examples, "study": studies}
 
@@ -67,14 +67,14 @@ def type_name(option: Option) -> str:
     return option.type if isinstance(option.type, str) else option.type.__name__
 
 
-def modes_of(record: Record) -> tuple[str, ...]:
+def modes_of(record: PluginRecord) -> tuple[str, ...]:
     """An estimator's, if any of its tasks offers a choice of them."""
-    tasks = (each for each in registry().records("task") if each.name in record.tasks)
-    offered = any(k.name == "average" for task in tasks for k in getattr(task, "keywords", ()))
+    tasks = (each for each in registry().of_type(Task) if each.name in record.tasks)
+    offered = any(k.name == "average" for task in tasks for k in task.keywords)
     return getattr(record, "modes", ()) if offered else ()
 
 
-def _as_data(entry: Entry) -> dict[str, Any]:
+def _as_data(entry: RegistryEntry) -> dict[str, Any]:
     data: dict[str, Any] = {
         "kind": entry.kind,
         "name": entry.name,

@@ -22,7 +22,7 @@ def expanded_one(name: str) -> str:
 
 
 def at_home(name: str) -> str:
-    """With a leading `~` replaced by the user's folder."""
+    """The name, with a leading `~` replaced by the user's folder."""
     return name if os.path.lexists(name) else os.path.expanduser(name)
 
 

@@ -43,7 +43,7 @@ class Single(click.Option):
         return distinct[0] if distinct else None
 
 
-class Group(click.Group):
+class CommandGroup(click.Group):
     noun = "command"
 
     def resolve_command(

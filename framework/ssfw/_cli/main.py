@@ -12,16 +12,16 @@ from typing import NoReturn
 
 import click
 
-from ssfw._cli.groups import PLUGIN, TRACEBACK, Group
+from ssfw._cli.groups import PLUGIN, TRACEBACK, CommandGroup
 from ssfw._core.base.layout import message
 from ssfw._core.errors import InputError, SsfwError, describe, fault_log
 from ssfw._version import __version__
 
-INTERRUPTED = 130
+INTERRUPTED = 130  # the shell's status for SIGINT
 _MODULES = {"check": "check", "list": "catalogue", "run": "run", "show": "show"}
 
 
-class _Commands(Group):
+class _Commands(CommandGroup):
     """Each command is a module of this folder, imported on demand so that `list` stays quick."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:

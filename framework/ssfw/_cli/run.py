@@ -10,7 +10,7 @@ import click
 
 from ssfw._cli.delivery import deliver
 from ssfw._cli.file_names import at_home, expanded, expanded_one
-from ssfw._cli.groups import PLUGIN, TRACEBACK, Group, Single
+from ssfw._cli.groups import PLUGIN, TRACEBACK, CommandGroup, Single
 from ssfw._core.base.shipped import studies
 from ssfw._core.compare.studies import read_study
 from ssfw._core.errors import InputError, quote
@@ -28,7 +28,7 @@ _OUTPUTS = [
 ]
 
 
-class _Tasks(Group):
+class _Tasks(CommandGroup):
     noun = "task or study"
 
     def list_commands(self, ctx: click.Context) -> list[str]:

@@ -15,7 +15,7 @@ from ssfw._core.base.shipped import examples, studies
 from ssfw._core.errors import InputError, unknown
 from ssfw._core.model.loading import load
 from ssfw._core.model.printing import to_text
-from ssfw._core.registry.records import MODES, RECORD_TYPES, Option, Record
+from ssfw._core.registry.records import MODES, RECORD_TYPES, Option, PluginRecord
 from ssfw._core.registry.registry import registry
 from ssfw._core.results.result import Result
 from ssfw._markov.models.reactions import ReactionModel
@@ -60,7 +60,7 @@ def describe_option(option: Option) -> str:
     return f"{option.help} ({', '.join(values) or type_name(option)}{default})"
 
 
-def _method_lines(record: Record) -> list[str]:
+def _method_lines(record: PluginRecord) -> list[str]:
     facts = [
         ("source", record.citation),
         ("tasks", ", ".join(record.tasks)),

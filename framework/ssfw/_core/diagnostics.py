@@ -47,7 +47,7 @@ class Diagnostic(str):
         return str(self)
 
     def with_advice(self, advice: str) -> Diagnostic:
-        """The same finding with other advice, for a caller whose options differ."""
+        """The same finding with other `advice`, for a caller whose options differ."""
         return Diagnostic(self.code, self.cause, advice, self.level)
 
 

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import difflib
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+_MOST_LISTED = 12  # names in one message
 LOSS = "the loss of the scheduler"
 fault_log = logging.getLogger("ssfw.faults")
 """Gets the traceback of each unexpected error, at the level DEBUG."""
 
 
 class SsfwError(Exception):
-    """The base of every error below."""
+    """The base class of every error that ssfw raises on purpose."""
 
 
 class InputError(SsfwError, ValueError):
@@ -50,7 +51,12 @@ class SchedulerLostError(RunError):
 
 
 class PendingLimitError(RunError):
-    """An event had more pending firings than a stepper has room for. See `Stepper.roomier`."""
+    """An event had more pending firings than a stepper has room for. See `Stepper.roomier`.
+
+    Args:
+        message: What to tell the user.
+        event: The event's name.
+    """
 
     def __init__(self, message: str, event: str = "") -> None:
         super().__init__(message)
@@ -58,7 +64,11 @@ class PendingLimitError(RunError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended a run. `result` holds what it had by then."""
+    """Ctrl-C ended a run.
+
+    Args:
+        result: The `Result` so far, which is kept as the attribute of that name.
+    """
 
     def __init__(self, result: Any) -> None:
         super().__init__("the result so far is in this exception's `result`")
@@ -66,13 +76,30 @@ class Interrupted(KeyboardInterrupt):
 
 
 def quote(text: object, limit: int = 80) -> str:
-    """Users' text for a message: quoted, escaped and of bounded length."""
+    """Show a user's text in a message.
+
+    Args:
+        text: The text, or any other value.
+        limit: The most characters to show.
+
+    Returns:
+        It quoted and escaped, and cut short if need be.
+    """
     shown = repr(text)
     return shown if len(shown) <= limit else shown[: limit - 3] + "..."
 
 
 def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest valid one."""
+    """Make the error for a misspelt name.
+
+    Args:
+        what: The kind of thing that was named, such as "parameter".
+        name: The name that was given.
+        choices: The valid names.
+
+    Returns:
+        An error, for the caller to raise, that suggests the nearest valid name.
+    """
     valid = list(choices)
     message = f"unknown {what} {quote(name)}"
     folded = {choice.lower(): choice for choice in valid}
@@ -83,9 +110,21 @@ def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:
         message += f"; did you mean {' or '.join(map(repr, nearest[:4]))}?"
     elif not valid:
         message += "; there are none to choose from"
-    if valid and (len(valid) <= 12 or not nearest):
-        message += f" (choices: {', '.join(valid[:12])}{', ...' if len(valid) > 12 else ''})"
+    if valid and (len(valid) <= _MOST_LISTED or not nearest):
+        message += f" (choices: {abridged(valid)})"
     return InputError(message)
+
+
+def require_known(what: str, names: Iterable[Any], choices: Collection[str]) -> None:
+    """Raise the error of `unknown` for the first of `names` that is not among `choices`."""
+    for name in names:
+        if name not in choices:
+            raise unknown(what, str(name), choices)
+
+
+def abridged(items: Sequence[str], most: int = _MOST_LISTED) -> str:
+    """The first `most` items with commas between them, and an ellipsis if there are more."""
+    return ", ".join([*items[:most], "..."] if len(items) > most else items)
 
 
 @contextmanager

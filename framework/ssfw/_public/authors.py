@@ -1,17 +1,16 @@
-"""The rest of `ssfw.sdk`."""
+"""The names of `ssfw.sdk` that need NumPy or SymPy, and so load on first use."""
 
-from ssfw._check.problem import Problem
 from ssfw._compiler.compiler import build_kernel, compile_kernel
 from ssfw._compiler.linking import include
 from ssfw._compiler.templates import render
 from ssfw._core.base.files import atomic_write, check_writable, csv_line
+from ssfw._core.base.values import listed
 from ssfw._core.compare.delegation import Delegated, delegate
 from ssfw._core.compare.plan import estimate
 from ssfw._core.data.arrays import from_array
 from ssfw._core.data.loading import read_table, read_tables
 from ssfw._core.data.noise import Noise, read_noise
 from ssfw._core.data.table import Table
-from ssfw._core.errors import EventLimitError
 from ssfw._core.model.dependent import start_of
 from ssfw._core.model.distributions import Distribution, read_distribution
 from ssfw._core.model.emitter import vectorize
@@ -29,15 +28,17 @@ from ssfw._core.model.symbolic import (
     undefined_if,
 )
 from ssfw._core.questions.blocks import Blocks, Chunk, SeriesSummary, Spread, autocovariances
-from ssfw._core.questions.entrance import Entrance
+from ssfw._core.questions.hitting import Entrance, TabledFunction
 from ssfw._core.questions.inference import Group, Inference
+from ssfw._core.questions.problem import Problem
+from ssfw._core.questions.reading import read_observables, read_quantiles, read_times
 from ssfw._core.questions.series import Series
 from ssfw._core.results.reporting import derivative_rows, mean_rows, quantile_rows, unaffected_row
 from ssfw._core.sampling.batch import Batch, Start
 from ssfw._core.sampling.budget import Budget
 from ssfw._core.sampling.context import Context
+from ssfw._core.sampling.empirical import Law
 from ssfw._core.sampling.jobs import Draws, Job
-from ssfw._core.sampling.law import Law
 from ssfw._core.sampling.measure import Measure
 from ssfw._core.sampling.moments import Average
 from ssfw._core.sampling.paths import (
@@ -49,14 +50,7 @@ from ssfw._core.sampling.paths import (
     PathSampler,
     initial_states,
 )
-from ssfw._core.sampling.question import (
-    Question,
-    listed,
-    read_observables,
-    read_quantiles,
-    read_times,
-)
-from ssfw._core.sampling.tabled import TabledFunction
+from ssfw._core.sampling.question import Question
 from ssfw._markov.models.channels import Channel, jump_matrix
 from ssfw._markov.models.event_faults import EventFault
 from ssfw._markov.models.timetable import Firing, timetable
@@ -92,7 +86,6 @@ __all__ = [
     "Draws",
     "Entrance",
     "EventFault",
-    "EventLimitError",
     "Expr",
     "Firing",
     "Group",

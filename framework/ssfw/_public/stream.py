@@ -10,10 +10,12 @@ from ssfw._core.results.result import Result, installed_versions
 
 
 class VarianceStream:
-    """Feed it chunks, and ask for a result at any time.
+    """Estimates asymptotic variances from draws that come in chunks, at any time.
 
-    Memory is constant with a method whose record is `online`, as the default's is. The others
-    keep the draws.
+    Args:
+        method: A variance method. Memory is constant with one whose record is `online`, as the
+            default's is. The others keep the draws.
+        names: The names of the columns.
     """
 
     def __init__(self, method: Any = None, names: Sequence[str] = ("x",)) -> None:
@@ -22,7 +24,12 @@ class VarianceStream:
         self._stream = make(method, names)
 
     def feed(self, draws: Any, chain: int = 0) -> None:
-        """The next draws of a chain, as [draw] or [draw, column]."""
+        """Add the next draws of a chain.
+
+        Args:
+            draws: The draws, as [draw] or [draw, column].
+            chain: The chain's number.
+        """
         self._stream.feed(draws, chain)
 
     def result(self) -> Result:

@@ -39,9 +39,28 @@ class RunOptions(TypedDict, total=False):
 
 
 def run(task: str | Task, model: Any, /, **keywords: Any) -> Result:
-    """Run any task, a plugin's included, by its name or its record. See `sensitivity`."""
+    """Run any task, a plugin's included.
+
+    Args:
+        task: The task's name or its record.
+        model: A Model, a file or the name of an example; or data, for a task that takes them.
+        **keywords: The task's own keywords, and the options that `sensitivity` lists.
+
+    Returns:
+        The task's result.
+
+    Example:
+        >>> result = run("simulate", "birth-death", time=10, method="exact")
+        >>> round(result[0].estimate, 3)
+        12.642
+    """
     result: Result = run_task(task, model, keywords)
     return result
+
+
+def _forward(task: str, model: Any, options: RunOptions, **own: Any) -> Result:
+    """Run a task on the arguments of its function, which passes its `locals()`."""
+    return run(task, model, **own, **options)
 
 
 def simulate(
@@ -58,29 +77,31 @@ def simulate(
     noise: str | None = None,
     **options: Unpack[RunOptions],
 ) -> Result:
-    """Estimate the mean and standard deviation of `of` at each time.
+    """Estimate the mean and standard deviation of quantities at each time.
 
-    `of` defaults to every variable, and `method` names simulators or solvers. `paths=True`
-    keeps each path in `Result.paths`; a file name streams them to CSV. See `sensitivity`
-    for the rest. `data` is a CSV file for the first path with `noise`, as `posterior` reads it.
+    Args:
+        model: A Model, a file or the name of an example.
+        time: A number, several, or "START:STOP:COUNT".
+        of: Expressions; by default every variable.
+        steady_state: Whether to ask for the stationary distribution.
+        burn_in: For a steady state, the time to discard. By default a pilot run chooses it.
+        quantile: Levels, each of which adds a row with that quantile.
+        events: A CSV file for every event of each path.
+        paths: True keeps each path (trajectory) in `Result.paths`; a file name streams them to CSV.
+        data: A CSV file for the first path with `noise`, as `posterior` reads it.
+        noise: The distribution of those observations, such as "poisson".
+        **options: As for `sensitivity`. `method` names simulators, such as "direct" for Gillespie's
+            SSA, or solvers. `samples=1` gives one path's values.
 
-    `steady_state` asks for the stationary law. `quantile` adds a row for each of these levels.
-    `events` is a CSV file for every event of each path. `samples=1` gives one path's values.
+    Returns:
+        A row for each method, quantity and time, with the standard deviation as `sd`.
+
+    Example:
+        >>> (row,) = simulate("birth-death", time=10, method="exact")
+        >>> round(row.estimate, 3), round(row.sd, 3)
+        (12.642, 3.556)
     """
-    return run(
-        "simulate",
-        model,
-        time=time,
-        of=of,
-        steady_state=steady_state,
-        burn_in=burn_in,
-        quantile=quantile,
-        events=events,
-        paths=paths,
-        data=data,
-        noise=noise,
-        **options,
-    )
+    return _forward("simulate", **locals())
 
 
 def sensitivity(
@@ -95,41 +116,39 @@ def sensitivity(
     etol: float | None = None,
     **options: Unpack[RunOptions],
 ) -> Result:
-    """Estimate the derivative of the mean of `of` in each parameter of `wrt`.
+    """Estimate the derivatives of the means of quantities in the model's parameters.
 
     Args:
-        model: a Model, a file or the name of an example.
-        time: a number, several, or "START:STOP:COUNT".
-        of: expressions; by default every variable.
-        wrt: parameter names; by default all.
-        average: take the time average from `burn_in` to each time.
-        steady_state: take the long-run limit. A pilot chooses `time` and `burn_in` if absent.
-        burn_in: where an average begins; by default 0.
-        etol: run until each elasticity's 95% half-width is at most this.
-        **options: `method` (a name such as "fd:coupling=crp", a record, a list of them, or
-            "all"); `set` and `fix` (change the model); `sweep` (names with lists of values);
-            `samples`, `rtol`, `atol`, `max_seconds` and `max_events` (the budget);
-            `seed` or `rng`; `workers`; `progress` (a bar on standard error); `scale` (see `load`);
-            `checkpoint` (a file to save to and resume from); `scheduler` (Dask's address) or
-            `executor` (any of `concurrent.futures`, or a Dask client).
+        model: A Model, a file or the name of an example.
+        time: A number, several, or "START:STOP:COUNT".
+        of: Expressions; by default every variable.
+        wrt: Parameter names; by default all.
+        average: Whether to take the time average from `burn_in` to each time.
+        steady_state: Whether to take the long-run limit. A pilot run chooses `time` and `burn_in`
+            if they are absent.
+        burn_in: Where an average begins; by default 0.
+        etol: Run until each elasticity's 95% half-width is at most this.
+        **options: `method` (a name such as "fd:coupling=crp", a record, a list of them, or "all");
+            `set` and `fix` (change the model); `sweep` (names with lists of values); `samples`,
+            `rtol`, `atol`, `max_seconds` and `max_events` (the budget); `seed` or `rng`; `workers`;
+            `progress` (a bar on standard error); `scale` (see `load`); `checkpoint` (a file to save
+            to and resume from); `scheduler` (Dask's address) or `executor` (any of
+            `concurrent.futures`, or a Dask client).
+
+    Returns:
+        A row for each method, parameter, quantity and time, with its `elasticity`.
 
     Raises:
-        InputError: the question is wrong, or no method can answer any of it.
-        RunError: a path reached an invalid state or the event limit.
-        Interrupted: after Ctrl-C, with the result so far.
+        InputError: The question is wrong, or no method can answer any of it.
+        RunError: A path reached an invalid state or the event limit.
+        Interrupted: After Ctrl-C, with the result so far.
+
+    Example:
+        >>> (row,) = sensitivity("birth-death", time=10, wrt="birth", method="exact")
+        >>> round(row.estimate, 3), round(row.elasticity, 3)
+        (6.321, 1.0)
     """
-    return run(
-        "sensitivity",
-        model,
-        time=time,
-        of=of,
-        wrt=wrt,
-        average=average,
-        steady_state=steady_state,
-        burn_in=burn_in,
-        etol=etol,
-        **options,
-    )
+    return _forward("sensitivity", **locals())
 
 
 def probability(
@@ -142,33 +161,48 @@ def probability(
     wrt: Names = None,
     **options: Unpack[RunOptions],
 ) -> Result:
-    """Estimate the chance that the condition `reach` holds before `before` does, and by `time`.
+    """Estimate the probability of reaching a set of states, however small it is.
 
-    With `steady_state` it is the long-run share of time in which `reach` holds. With no budget
-    given, it runs to `rtol=0.1`. Several times make a sweep. `wrt` names parameters, or is
-    "all", and adds a row for the derivative in each. See `sensitivity` for the other keywords.
+    Args:
+        model: A Model, a file or the name of an example.
+        reach: The condition that defines the set, such as "X >= 40".
+        before: A condition that must not hold first.
+        time: The time by which the set must be reached. Several times make a sweep.
+        steady_state: Whether to ask for the long-run fraction of time in which `reach` holds.
+        wrt: Parameter names, or "all". Each adds a row for the derivative in it.
+        **options: As for `sensitivity`. With no budget given, it runs to `rtol=0.1`.
+
+    Returns:
+        A row for each method, and one for each derivative.
+
+    Example:
+        >>> (row,) = probability("birth-death", reach="X >= 1", time=1, method="exact")
+        >>> round(row.estimate, 3)  # 1 - exp(-2)
+        0.865
     """
-    return run(
-        "probability",
-        model,
-        reach=reach,
-        before=before,
-        time=time,
-        steady_state=steady_state,
-        wrt=wrt,
-        **options,
-    )
+    return _forward("probability", **locals())
 
 
 def passage(
     model: ModelSource, *, reach: str | None = None, **options: Unpack[RunOptions]
 ) -> Result:
-    """Estimate the mean time until the condition `reach` first holds.
+    """Estimate the mean first-passage time to a set of states.
 
-    The row also has its inverse, `rate`, and where they are known `sd` and the `survival` curve.
-    With no budget given, it runs to `rtol=0.1`. See `sensitivity` for the other keywords.
+    Args:
+        model: A Model, a file or the name of an example.
+        reach: The condition that defines the set.
+        **options: As for `sensitivity`. With no budget given, it runs to `rtol=0.1`.
+
+    Returns:
+        A row for each method. It also has the inverse, `rate`, and where they are known `sd` and
+        the `survival` curve.
+
+    Example:
+        >>> (row,) = passage("birth-death", reach="X >= 2", method="exact")
+        >>> round(row.estimate, 3)
+        1.025
     """
-    return run("passage", model, reach=reach, **options)
+    return _forward("passage", **locals())
 
 
 def variance(
@@ -185,28 +219,26 @@ def variance(
     """Estimate the asymptotic variance of long-run averages, with their means and errors.
 
     Args:
-        model: a model; or chains, as a file, an array, a data frame, a mapping of columns, or
-            a list of these.
-        of: columns or expressions; by default all.
-        time: the length of a model's run; by default a pilot chooses it.
-        burn_in: a time, a number of draws, or a share such as "10%".
-        quantile: levels, each of which adds a row with that quantile and its Monte Carlo error.
-        weights: the column of the rows' weights, or "none". By default, repeat counts in a
-            column called weight are used, or else the holding times if times are uneven.
-        axes: the order of an array's axes, such as "draw,chain,column".
-        **options: as for `sensitivity`. `samples` is the number of runs of a model.
+        model: A model; or chains, as a file, an array, a data frame, a mapping of columns, or a
+            list of these.
+        of: Columns or expressions; by default all.
+        time: The length of a model's run; by default a pilot run chooses it.
+        burn_in: A time, a number of draws, or a fraction such as "10%".
+        quantile: Levels, each of which adds a row with that quantile and its Monte Carlo error.
+        weights: The column of the rows' weights, or "none". By default, repeat counts in a column
+            called weight are used, or else the holding times if times are uneven.
+        axes: The order of an array's axes, such as "draw,chain,column".
+        **options: As for `sensitivity`. `samples` is the number of runs of a model.
+
+    Returns:
+        A row for each method and quantity.
+
+    Example:
+        >>> (row,) = variance("birth-death", method="exact")
+        >>> round(row.estimate)  # 2 birth / death^2
+        400
     """
-    return run(
-        "variance",
-        model,
-        of=of,
-        time=time,
-        burn_in=burn_in,
-        quantile=quantile,
-        weights=weights,
-        axes=axes,
-        **options,
-    )
+    return _forward("variance", **locals())
 
 
 def posterior(
@@ -225,37 +257,34 @@ def posterior(
     draws: str | os.PathLike[str] | None = None,
     **options: Unpack[RunOptions],
 ) -> Result:
-    """Sample the posterior of the parameters that have a `prior`, such as "gamma(2, 0.5)".
+    """Sample the posterior distribution of parameters, given data.
 
     Args:
-        data: a file, a data frame or a mapping of columns; or a list of them, for several series.
-        noise: a law such as "poisson" or "negative-binomial(k)", or one for each column.
-        observe: for each column, what it measures; by default the variable of its name.
-        time_column: by default one called time, or the like.
-        start: the data's time at which the model starts; by default 0.
-        series_column: the column that tells independent series apart.
-        snapshots: each row is an individual, seen once; with no times, at steady state.
-        condition: columns that set the parameter or initial value of their name.
-        forecast: how far past the last row to predict. The first row has the `forecast`.
-        draws: a .csv or .nc file for the draws. They are also in `Result.draws`.
-        **options: as for `sensitivity`. `samples` is the draws kept over all chains.
+        model: A Model, a file or the name of an example.
+        data: A file, a data frame or a mapping of columns; or a list of them, for several series.
+        prior: For each unknown parameter, a distribution such as "gamma(2, 0.5)".
+        noise: A distribution such as "poisson" or "negative-binomial(k)", or one for each column.
+        observe: For each column, what it measures; by default the variable of its name.
+        time_column: By default one called time, or the like.
+        start: The data's time at which the model starts; by default 0.
+        series_column: The column that tells independent series apart.
+        snapshots: Whether each row is an individual, seen once; with no times, at steady state.
+        condition: Columns that set the parameter or initial value of their name.
+        forecast: How far past the last row to predict. The first row has the `forecast`.
+        draws: A .csv or .nc file for the draws. They are also in `Result.draws`.
+        **options: As for `sensitivity`. `samples` is the draws kept over all chains.
+
+    Returns:
+        A row for each method and parameter, with its posterior mean and credible interval.
+
+    Example:
+        >>> data = {"time": [5, 10], "X": [8, 13]}
+        >>> prior = {"birth": "gamma(2, 1)"}
+        >>> (row,) = posterior("birth-death", data=data, prior=prior, samples=400, seed=1)
+        >>> row.quantity, round(row.estimate)
+        ('birth', 2)
     """
-    return run(
-        "posterior",
-        model,
-        data=data,
-        prior=prior,
-        noise=noise,
-        observe=observe,
-        time_column=time_column,
-        start=start,
-        series_column=series_column,
-        snapshots=snapshots,
-        condition=condition,
-        forecast=forecast,
-        draws=draws,
-        **options,
-    )
+    return _forward("posterior", **locals())
 
 
 def likelihood(
@@ -271,10 +300,26 @@ def likelihood(
     condition: Names = None,
     **options: Unpack[RunOptions],
 ) -> Result:
-    """Find the log-likelihood of the data at the model's values. `sweep` gives slices of it.
+    """Find the log-likelihood of data at the model's parameter values.
 
-    The keywords are those of `posterior`.
+    Args:
+        model: A Model, a file or the name of an example.
+        data: A file, a data frame or a mapping of columns; or a list of them, for several series.
+        noise: A distribution such as "poisson" or "negative-binomial(k)", or one for each column.
+        observe: For each column, what it measures; by default the variable of its name.
+        time_column: By default one called time, or the like.
+        start: The data's time at which the model starts; by default 0.
+        series_column: The column that tells independent series apart.
+        snapshots: Whether each row is an individual, seen once; with no times, at steady state.
+        condition: Columns that set the parameter or initial value of their name.
+        **options: As for `sensitivity`. `sweep` gives slices of the likelihood.
+
+    Returns:
+        A row for each method and point of the sweep.
+
+    Example:
+        >>> (row,) = likelihood("birth-death", data={"time": [10], "X": [13]}, method="exact")
+        >>> round(row.estimate, 2)  # a Poisson distribution with the mean 12.642
+        -2.21
     """
-    reading = {"time_column": time_column, "start": start, "series_column": series_column}
-    design = {"snapshots": snapshots, "condition": condition, **reading}
-    return run("likelihood", model, data=data, noise=noise, observe=observe, **design, **options)
+    return _forward("likelihood", **locals())

@@ -1,4 +1,4 @@
-"""The rest of `ssfw`."""
+"""The names of `ssfw` that need NumPy or SymPy, and so load on first use."""
 
 from ssfw._core.compare.studies import study
 from ssfw._core.model.base import Model

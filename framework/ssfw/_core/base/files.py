@@ -21,7 +21,11 @@ _HELD = "another program has it open"
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
-    """Raise InputError if `path` cannot be written or replaced. Call it before a long run."""
+    """Check that `path` can be written or replaced. Call it before a long run.
+
+    Raises:
+        InputError: It is a folder, its folder is missing, or it is protected or held open.
+    """
     check_destination(path)
     if os.path.isfile(path):
         try:
@@ -60,10 +64,19 @@ def check_destination(path: str | os.PathLike[str]) -> None:
 
 @contextmanager
 def atomic_write(path: str | os.PathLike[str], *, rescue: bool = True) -> Iterator[BinaryIO]:
-    """A binary file that takes the place of `path` only once it is complete.
+    """Open a binary file that takes the place of `path` only once it is complete.
 
-    If another program holds `path` by then, it raises RunError. With `rescue`, the new content
-    is kept beside it, under a name that the message gives.
+    Args:
+        path: The file to write or replace.
+        rescue: If another program holds `path` at the end, whether to keep the new content beside
+            it, under a name that the error gives.
+
+    Yields:
+        The temporary file, open for writing.
+
+    Raises:
+        InputError: The path can never be written.
+        RunError: The writing or the replacing failed.
     """
     check_destination(path)
     target = Path(os.path.realpath(path))
@@ -100,7 +113,7 @@ def csv_text(text: str) -> str:
 
 
 def csv_line(texts: Iterable[str]) -> bytes:
-    """One line of text cells, none of which a spreadsheet will evaluate."""
+    """One CSV line in UTF-8 with these `texts` as cells, which no spreadsheet will evaluate."""
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(map(csv_text, texts))
     return line.getvalue().encode()

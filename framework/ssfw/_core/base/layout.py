@@ -10,7 +10,7 @@ import textwrap
 from collections.abc import Container, Sequence
 
 UNDEFINED = "-"
-_SHORTEST_LABEL = 16
+_SHORTEST_LABEL = 16  # characters; labels up to this long are never replaced by a number
 _SHORT = {"efficiency": "effic.", "seconds": "secs", "elasticity": "elast."}
 
 
@@ -24,7 +24,7 @@ def _width() -> int:
 
 
 def message(text: str) -> str:
-    """For standard error: wrapped on a terminal, and one line in a pipe or a log."""
+    """Lay out `text` for standard error: wrapped on a terminal, and one line in a pipe or a log."""
     return paragraph(text) if sys.stderr.isatty() else printable(text)
 
 
@@ -53,7 +53,7 @@ def columns(rows: Sequence[Sequence[str]], left: Container[int] = (0,), gap: int
 
 
 def fitted(rows: Sequence[Sequence[str]], left: Container[int]) -> list[str]:
-    """As `columns`. What is too wide for the terminal goes on below, beside the same labels."""
+    """Lines with aligned columns. What is too wide for the terminal goes on below."""
 
     def lines(picked: Sequence[int], gap: int) -> list[str]:
         texts = [place for place, index in enumerate(picked) if index in left]
@@ -101,7 +101,15 @@ def glossary(entries: Sequence[tuple[str, str]]) -> list[str]:
 
 
 def significant(value: float, digits: int) -> str:
-    """`value` to so many digits, or a dash if it is undefined."""
+    """Write a number to so many significant digits.
+
+    Args:
+        value: The number.
+        digits: How many digits.
+
+    Returns:
+        The text, which is a dash if the number is not finite.
+    """
     if not math.isfinite(value):
         return UNDEFINED
     rounded = float(f"{value:.{digits}g}")
@@ -109,7 +117,15 @@ def significant(value: float, digits: int) -> str:
 
 
 def to_precision(value: float, error: float) -> str:
-    """`value`, rounded where the second digit of `error` is, and to nine digits at most."""
+    """Write an estimate with the digits that its error justifies.
+
+    Args:
+        value: The estimate.
+        error: Its error. The estimate is rounded at the second digit of this.
+
+    Returns:
+        The text, with nine digits at most.
+    """
     if not (math.isfinite(value) and 0 < error < math.inf):
         return significant(value, 7)
     place = math.floor(math.log10(max(error, 1e-7 * abs(value)))) - 1
@@ -123,5 +139,5 @@ def to_precision(value: float, error: float) -> str:
 
 
 def count(value: int) -> str:
-    """A whole number, with separators or with an exponent."""
+    """Write the whole number `value` with separators, or from a million on with an exponent."""
     return f"{value:,}" if value < 10**6 else f"{value:.1e}".replace("e+0", "e").replace("e+", "e")

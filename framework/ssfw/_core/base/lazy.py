@@ -9,9 +9,16 @@ from typing import Any
 
 
 def lazy(module: str, name: str) -> Callable[..., Any]:
-    """The function or class `name` of a module, which is imported only when this is called.
+    """Refer to a function or class without importing its module yet.
 
     With it, a record can point to its work while `ssfw list` stays quick.
+
+    Args:
+        module: The module's full name.
+        name: The name of the function or class in it.
+
+    Returns:
+        A function that imports the module and then calls that object.
     """
     return partial(_call, module, name)
 

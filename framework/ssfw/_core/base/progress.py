@@ -18,12 +18,12 @@ while_compiling: ContextVar[Callable[[], AbstractContextManager[Any]]] = Context
 
 
 class ProgressBar:
-    """Shows only on a terminal, and leaves nothing behind."""
+    """A progress bar that shows only on a terminal or in a notebook, and leaves nothing behind."""
 
     def __init__(self, *, visible: bool) -> None:
         self._display: Any = None
         self._task: Any = None
-        self._outlook = ""
+        self._forecast = ""
         if visible and (sys.stderr.isatty() or "ipykernel" in sys.modules):
             from rich import console, progress
 
@@ -62,10 +62,10 @@ class ProgressBar:
 
     def forecast(self, seconds: float | None) -> None:
         """The next update says that the tolerance will take this long."""
-        self._outlook = "" if seconds is None else f", {_duration(seconds)} to the tolerance"
+        self._forecast = "" if seconds is None else f", {_duration(seconds)} to the tolerance"
 
     def update(self, fraction: float, events: int) -> None:
-        self._show(total=1, completed=fraction, status=f"{count(events)} events{self._outlook}")
+        self._show(total=1, completed=fraction, status=f"{count(events)} events{self._forecast}")
 
     def _show(self, **fields: Any) -> None:
         if self._display and self._task is not None:
@@ -73,7 +73,7 @@ class ProgressBar:
 
 
 def _duration(seconds: float) -> str:
-    for unit, size, most in (("s", 1, 100), ("min", 60, 100), ("h", 3600, 100)):
-        if seconds < most * size:
+    for unit, size in (("s", 1), ("min", 60), ("h", 3600)):
+        if seconds < 100 * size:
             return f"about {math.ceil(seconds / size)} {unit}"
     return "days"

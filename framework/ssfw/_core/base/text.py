@@ -21,6 +21,18 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    """Read the whole of a file.
+
+    Args:
+        path: The file.
+        limit: The most bytes to accept.
+
+    Returns:
+        Its content.
+
+    Raises:
+        InputError: It cannot be read, or is larger than `limit`.
+    """
     try:
         with path.open("rb") as file:
             content = file.read(limit + 1)
@@ -32,10 +44,20 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 
 
 def decode(content: bytes, declared: str | None = None) -> str:
-    """Text with Unix line ends.
+    """Decode a text file, however it was saved.
 
-    A byte-order mark decides the encoding, or else `declared`, or else UTF-8 is tried.
-    What is not valid UTF-8 is read as Windows-1252.
+    A byte-order mark decides the encoding, or else `declared`, or else UTF-8 is tried. What is not
+    valid UTF-8 is read as Windows-1252.
+
+    Args:
+        content: The file's bytes.
+        declared: The encoding that the file itself names, if it does.
+
+    Returns:
+        The text, with Unix line ends.
+
+    Raises:
+        InputError: It is not text, or is not in the encoding that it claims.
     """
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:2]:
@@ -62,7 +84,7 @@ def _is_utf8(content: bytes) -> bool:
 
 
 def read_toml(content: bytes) -> dict[str, Any]:
-    """The document in a TOML file's content."""
+    """The document in a TOML file's `content`. Raises InputError if that is not valid TOML."""
     text = decode(content)
     try:
         return tomllib.loads(text)

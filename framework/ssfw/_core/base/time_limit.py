@@ -17,7 +17,7 @@ from ssfw._core.errors import OutOfTime
 
 # Imports and other fixed costs take about this long, and would use up a short limit by themselves.
 ALLOWANCE = 1.0
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.02  # how late a preparation may notice that its time is up
 
 
 class Stopped(BaseException):
@@ -85,7 +85,7 @@ def clock() -> float:
 
 
 def time_left() -> float:
-    """The seconds until `--max-seconds` ends the work at hand. Without it they are infinite."""
+    """The seconds until `--max-seconds` ends the work at hand, or infinity if it was not given."""
     return _end.get() - clock()
 
 
@@ -134,10 +134,14 @@ def stopped_by(stop: Stop) -> Iterator[None]:
 
 @contextmanager
 def preparing(share: float) -> Iterator[None]:
-    """For a pilot or a table that the run can do without: give it `share` of the time left.
+    """Limit the time of a pilot run or a table that the run can do without, in a `with` block.
 
-    After that, `check_time` and the `report` of any batch that was made inside raise `Declined`.
-    Without `--max-seconds` it has no effect, so the work needs a bound of its own in counts.
+    Once the time is up, `check_time` and the `report` of any batch that was made inside raise
+    `Declined`. Without `--max-seconds` it has no effect, so the work needs a bound of its own in
+    counts.
+
+    Args:
+        share: The fraction of the time left that the block may use.
     """
     stopwatch, seconds = _stopwatch.get(), share * time_left()
     if stopwatch is None or not seconds < math.inf:

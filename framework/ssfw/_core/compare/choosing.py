@@ -7,7 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from ssfw._core.errors import Declined, InputError, describe
-from ssfw._core.registry.methods import Choice, Method, as_choice, resolve, variants
+from ssfw._core.registry.methods import Method, resolve, variants
+from ssfw._core.registry.options import Choice, as_choice
+from ssfw._core.registry.records import PluginRecord
 from ssfw._core.registry.registry import registry
 from ssfw._core.results.rows import Skip
 from ssfw._core.sampling.question import Question
@@ -16,7 +18,10 @@ _SLOW = "it does not suit a model of this size, and runs only if it is named"
 
 
 def choose(kinds: Sequence[str], given: Any, question: Question) -> tuple[list[Method], list[Skip]]:
-    """Names are looked up in each of `kinds`. The default is the preferred one of the first."""
+    """The methods that `given` names, and a reason for each that declines.
+
+    Names are looked up in each of `kinds`. The default is the preferred one of the first.
+    """
     methods: dict[str, Method] = {}
     skipped = []
     many = isinstance(given, Sequence) and not isinstance(given, str)
@@ -70,25 +75,23 @@ def _is_newer(chosen: Method, question: Question) -> bool:
 
 
 def _all(kind: str, question: Question) -> Iterator[Method | Skip]:
+    """What `-m all` runs of one kind, and the reasons for what it leaves out."""
     for entry in registry().entries(kind):
-        if entry.record is None:
+        if (record := entry.record) is None:
             yield Skip(method=entry.name, reason=str(entry.problem))
-        elif kind == "simulator" and question.model.kind not in (
-            entry.record.models or [question.model.kind]
-        ):
-            continue  # each kind of model has its own, and the others are no news
-        elif entry.record.delegates or entry.record.since > question.edition:
-            continue
-        elif not entry.record.tasks or question.task in entry.record.tasks:
-            for choice in variants(entry.record):
+        elif _is_candidate(record, question):
+            for choice in variants(record):
                 try:
                     found = resolve(kind, choice, question)
-                    if _is_newer(found, question):
-                        continue
-                    yield (
-                        Skip(method=str(choice), reason=_SLOW)
-                        if _unsuited(found, question)
-                        else found
-                    )
+                    if not _is_newer(found, question):
+                        slow = _unsuited(found, question)
+                        yield Skip(method=str(choice), reason=_SLOW) if slow else found
                 except Exception as error:  # a broken plugin inside it is a reason, and no error
                     yield Skip(method=str(choice), reason=describe(error))
+
+
+def _is_candidate(record: PluginRecord, question: Question) -> bool:
+    if record.kind == "simulator" and record.models and question.model.kind not in record.models:
+        return False  # each kind of model has its own, and the others are no news
+    in_task = not record.tasks or question.task in record.tasks
+    return in_task and not record.delegates and record.since <= question.edition

@@ -12,10 +12,10 @@ from ssfw._core.base.layout import significant
 from ssfw._core.base.progress import ProgressBar
 from ssfw._core.base.time_limit import ALLOWANCE, clock, time_limit
 from ssfw._core.compare import steady
-from ssfw._core.compare.steady import Settling
+from ssfw._core.compare.steady import RelaxationEstimate
 from ssfw._core.diagnostics import as_diagnostic, warning
 from ssfw._core.errors import Declined, RunError, SsfwError, describe
-from ssfw._core.questions.entrance import Entrance
+from ssfw._core.questions.hitting import Entrance
 from ssfw._core.registry.methods import Method, is_built_in, resolve
 from ssfw._core.registry.records import Estimator, Variance
 from ssfw._core.results.rows import Row, Skip, elasticity_width, half_width
@@ -25,7 +25,7 @@ from ssfw._core.sampling.question import Question
 
 Answer = Callable[[Method, Question, Context], Iterable[Row | Skip]]
 Instead = Callable[[Method, Question, Context], tuple[Method, str] | None]
-_ENOUGH_PATHS = 20  # one after another, for a first estimate
+_ENOUGH_PATHS = 20  # for a first estimate; it only sets the advice on a time limit
 # Sampling stops at the tolerance before the bias is known. A bias of one standard error then
 # stretches the interval by this factor, which is not worth a warning.
 _SLIGHT_STRETCH = 1.2
@@ -39,13 +39,13 @@ class Comparison:
     budget: Budget
     methods: list[Method]
     skipped: list[Skip]
-    pilot: steady.Pilot
+    pilot: steady.RelaxationPilot
     sweep: Mapping[str, Any] = field(default_factory=dict)
     rows: list[Row] = field(default_factory=list)
     interrupted: bool = False
     failure: SsfwError | None = None
     """The first error of a method, which is the run's if no method gives a row."""
-    _settling: Settling | None = None
+    _relaxation: RelaxationEstimate | None = None
     _spent: float = 0.0
     _choice: Mapping[str, str] = field(default_factory=dict)
 
@@ -58,17 +58,17 @@ class Comparison:
         fallback: str | None,
     ) -> None:
         def settle(question: Question, method: Method) -> Question:
-            """One pilot serves all the methods, and runs only once one of them samples."""
+            """All methods share one pilot, which runs only once one of them samples."""
             spanless = isinstance(question, Entrance)  # its methods work in cycles
             if question.mode != "steady-state" or question.relaxation or spanless:
                 return question
-            if self._settling is None:
-                self._settling, seconds = self.pilot(
+            if self._relaxation is None:
+                self._relaxation, seconds = self.pilot(
                     self.question, method, self.budget, environment
                 )
                 self._spent += seconds
             gain = getattr(method.record, "gain", 1.0)
-            return steady.with_span(question, self._settling, self.budget, gain)
+            return steady.with_span(question, self._relaxation, self.budget, gain)
 
         if instead and self.methods:
             bar.begin(self.methods[0].label)
@@ -116,7 +116,7 @@ class Comparison:
         self._spent += context.seconds
         if saved:
             kind, label, why = saved
-            self.methods, self._settling = [resolve(kind, label, self.question)], None
+            self.methods, self._relaxation = [resolve(kind, label, self.question)], None
             self._choice = {"chosen": label, "why": why}
 
     def _run_one(
@@ -225,16 +225,14 @@ def _with_errors(rows: list[Row], solvers: list[str]) -> list[Row]:
 
 
 def _missed_tolerance(row: Row, question: Question, budget: Budget) -> list[str]:
-    if row.wrt and isinstance(question, Entrance):  # the tolerance is for the chance itself
+    if row.wrt and isinstance(question, Entrance):  # the tolerance is for the probability itself
         return []
     if math.isnan(row.stderr) or row.draws is not None:  # a bound, or a credible interval
         return []
     low, high = row.details.get("sampling_ci", row.ci)
-    slack = (
-        min(2 * half_width(row) / (high - low), _SLIGHT_STRETCH)
-        if 0 < high - low < math.inf
-        else 1.0
-    )
+    slack = 1.0
+    if 0 < high - low < math.inf:
+        slack = min(2 * half_width(row) / (high - low), _SLIGHT_STRETCH)
     if budget.etol and not elasticity_width(row) / slack > budget.etol:
         return []
     if budget.has_tolerance and half_width(row) / slack > budget.tolerance(row.estimate):

@@ -25,8 +25,11 @@ class Delegated:
     """
 
     rows: list[Row]
+    """Its rows, with their method and options filled in."""
     skipped: list[Skip]
+    """Its reasons for what it left out."""
     work: float
+    """What it cost, in nominal seconds on one core."""
 
 
 def delegate(
@@ -42,12 +45,22 @@ def delegate(
     part: str | None = None,
     replaceable: bool = False,
 ) -> Delegated:
-    """Run `method` within `share` of the time left.
+    """Run another estimator, within the caller's budget.
 
-    A `pilot` has random numbers of its own, and stays out of checkpoints. `watch` sees the work
-    whenever the method charges it. The tolerance does not apply to the `waived` parameters.
-    A checkpoint keeps the run under `part`: by default its number among the delegated runs.
-    `replaceable` is what the method's context says.
+    Args:
+        method: The other estimator.
+        question: What it is to answer.
+        context: The caller's run, which is charged the events, seconds and work.
+        budget: The budget, if it is not the caller's.
+        share: The fraction of the time left that it may use.
+        pilot: Whether it has random numbers of its own, and stays out of checkpoints.
+        watch: Is given the work so far whenever the method charges some.
+        waived: The parameters to which the tolerance does not apply.
+        part: The run's name in a checkpoint. By default, its number among the delegated runs.
+        replaceable: The value of `Context.replaceable` for the method.
+
+    Returns:
+        Its rows, its skips and its cost.
     """
     assert isinstance(method.record, Estimator)
     environment = context._environment.inside(part) if part else context._part()

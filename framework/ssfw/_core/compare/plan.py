@@ -10,10 +10,11 @@ from typing import Any
 
 from ssfw._core.base.progress import ProgressBar, while_compiling
 from ssfw._core.base.time_limit import preparing, uncounted
+from ssfw._core.base.values import listed
 from ssfw._core.compare.choosing import choose, with_options
 from ssfw._core.compare.comparison import Answer, Comparison, Instead
-from ssfw._core.compare.steady import Pilot
-from ssfw._core.compare.sweep import Point, points, read_sweep
+from ssfw._core.compare.steady import RelaxationPilot
+from ssfw._core.compare.sweep import SweepPoint, points, read_sweep
 from ssfw._core.diagnostics import warning
 from ssfw._core.errors import Declined, InputError, located, quote
 from ssfw._core.model.base import Model
@@ -28,7 +29,7 @@ from ssfw._core.sampling.budget import read_budget, read_seed
 from ssfw._core.sampling.checkpoint import Checkpoint
 from ssfw._core.sampling.cluster import connected, loss_of
 from ssfw._core.sampling.context import Context, Environment
-from ssfw._core.sampling.question import Question, listed
+from ssfw._core.sampling.question import Question
 
 Ask = Callable[..., Question]
 """Makes the question from the model and the time, and any of the task's own swept keywords."""
@@ -41,7 +42,16 @@ _INCIDENTAL = ("source", "sha256", "data", "workers", "max_seconds", "max_events
 
 
 def estimate(method: Method, question: Question, context: Context) -> Iterable[Row | Skip]:
-    """Run an estimator. This is how a `Plan` answers, unless it is given another way."""
+    """Run an estimator. This is how a `Plan` answers, unless it is given another way.
+
+    Args:
+        method: The estimator.
+        question: What it is to answer.
+        context: Its run.
+
+    Returns:
+        Its rows, and its reasons for what it leaves out.
+    """
     assert isinstance(method.record, Estimator)
     return method.record.run(question, context)
 
@@ -49,7 +59,7 @@ def estimate(method: Method, question: Question, context: Context) -> Iterable[R
 class BasePlan:
     """All of `sdk.Plan` but the steady state's pilot, which needs to know the kinds of model."""
 
-    _pilot: Pilot
+    _pilot: RelaxationPilot
 
     def __init__(
         self,
@@ -88,12 +98,12 @@ class BasePlan:
 
     @property
     def question(self) -> Question:
-        """That of the first point of the sweep."""
+        """The question at the first point of the sweep."""
         return self._comparisons[0].question
 
     @property
     def methods(self) -> list[list[Method]]:
-        """Those that will run, at each point of the sweep."""
+        """The methods that will run, at each point of the sweep."""
         return [each.methods for each in self._comparisons]
 
     def _only_swept(self) -> dict[str, Any]:
@@ -106,7 +116,7 @@ class BasePlan:
         return {name: self._sweep[name][0] for name in missing}
 
     def _plan(
-        self, point: Point, size: int, ask: Ask, time: Any, kinds: Sequence[str]
+        self, point: SweepPoint, size: int, ask: Ask, time: Any, kinds: Sequence[str]
     ) -> Comparison:
         question = self._question
         if point.label:
@@ -138,11 +148,19 @@ class BasePlan:
         instead: Instead | None = None,
         fallback: str | None = None,
     ) -> Result:
-        """`answer(method, question, context)` gives the rows and skips of each method.
+        """Run every method at every point of the sweep.
 
-        Where no method was named, `instead` gets the same arguments first. It may return another
-        method to take the default's place, with the reason. If the default declines, the method
-        `fallback` takes over.
+        Args:
+            answer: `answer(method, question, context)` gives the rows and skips of one method.
+            instead: If no method was named, it gets the same arguments first. It may return another
+                method to take the default's place, with the reason.
+            fallback: The name of the method that takes over if the default declines.
+
+        Returns:
+            All the rows, with the record of the run.
+
+        Raises:
+            Declined: No method gave a row.
         """
         if self._options.get("method") or self._question.edition == 1:
             instead, fallback = None, None
@@ -154,9 +172,8 @@ class BasePlan:
                 seed = checkpoint.seed
             checkpoint.use_seed(seed)
         with ExitStack() as stack:
-            executor, count = stack.enter_context(
-                connected(options.get("scheduler"), options.get("executor"))
-            )
+            connection = connected(options.get("scheduler"), options.get("executor"))
+            executor, count = stack.enter_context(connection)
             bar = stack.enter_context(ProgressBar(visible=options.get("progress", False)))
             if checkpoint:
                 stack.callback(checkpoint.write)
@@ -164,18 +181,12 @@ class BasePlan:
             environment = Environment(
                 progress=bar.update, forecast=bar.forecast, executor=executor, checkpoint=checkpoint
             )
-            for index, (comparison, own) in enumerate(
-                zip(self._comparisons, self._seeds, strict=True)
-            ):
+            for index, comparison in enumerate(self._comparisons):
                 if count and options.get("workers") is None:
                     comparison.budget = replace(comparison.budget, workers=count)
-                comparison.run(
-                    answer,
-                    environment.inside(index, seed=seed if own is None else own),
-                    bar,
-                    instead,
-                    fallback,
-                )
+                own = self._seeds[index]
+                inner = environment.inside(index, seed=seed if own is None else own)
+                comparison.run(answer, inner, bar, instead, fallback)
                 if comparison.interrupted:
                     break
         rows = [row for each in self._comparisons for row in each.rows]
@@ -217,12 +228,9 @@ class BasePlan:
             for skip in comparison.skipped:
                 places.setdefault(skip, []).append(_describe(comparison.sweep))
         for skip, where in places.items():
-            everywhere = len(where) >= len(self._comparisons)
-            yield (
-                skip
-                if everywhere
-                else replace(skip, reason=f"at {'; '.join(where)}: {skip.reason}")
-            )
+            if len(where) < len(self._comparisons):
+                skip = replace(skip, reason=f"at {'; '.join(where)}: {skip.reason}")
+            yield skip
 
     def _as_data(self) -> dict[str, Any]:
         model, call = self._model, self._call
@@ -252,13 +260,11 @@ def _describe(sweep: Mapping[str, Any]) -> str:
 
 
 def _texts(value: Any) -> list[str]:
-    """Those in a keyword's value."""
-    items = value.values() if isinstance(value, dict) else value
-    return [
-        x
-        for x in (items if isinstance(value, dict | list | tuple) else [value])
-        if isinstance(x, str)
-    ]
+    """The strings in a keyword's value, which may be one item, a list or a dictionary."""
+    if isinstance(value, dict):
+        value = [*value.values()]
+    items = value if isinstance(value, list | tuple) else [value]
+    return [item for item in items if isinstance(item, str)]
 
 
 def _prepare(source: Any, options: Mapping[str, Any], keywords: Iterable[str]) -> Model:

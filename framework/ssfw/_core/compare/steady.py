@@ -16,34 +16,49 @@ from ssfw._core.sampling.context import Environment
 from ssfw._core.sampling.paths import Array
 from ssfw._core.sampling.question import Question, Relaxation
 
-_SPAN = 2  # the averaging time over the burn-in; near the least variance times cost
+# For the averaging time: near the least variance times cost.
+_SPAN_OVER_BURN_IN = 2  # the averaging time over the burn-in; near the least variance times cost
 
 
 @dataclass(frozen=True)
-class Settling:
-    """The relaxation time, when the means arrive, and why neither may be trusted."""
+class RelaxationEstimate:
+    """What a pilot run found of the approach to the steady state."""
 
     time: float
+    """The relaxation time, in which the slowest correlation falls by a factor of e."""
     arrival: float = 0.0
+    """The time by which the means have come near their limits."""
     warning: str | None = None
+    """Why these times may not be trusted."""
     rate: float = math.inf
-    """Events for each unit of time, once it has settled."""
+    """Events for each unit of time, at steady state."""
     cut_short: bool = False
+    """Whether the pilot ran out of events or time before it reached a steady state."""
 
 
-Pilot = Callable[[Question, Method, Budget, Environment], tuple[Settling, float]]
-"""Finds how the process settles, and tells the seconds that it took."""
+RelaxationPilot = Callable[
+    [Question, Method, Budget, Environment], tuple[RelaxationEstimate, float]
+]
+"""Estimates the relaxation, and also returns the seconds that it took."""
 
 
-def with_span(question: Question, settling: Settling, budget: Budget, gain: float) -> Question:
-    """The question with its span filled in, for a method with this `gain` in variance."""
-    memory = settling.time * (2 - math.log(_relative_precision(budget) / math.sqrt(gain)))
-    warnings = (settling.warning,) if settling.warning else ()
-    relaxation = Relaxation(settling.time, memory, settling.arrival, warnings, settling.cut_short)
+def with_span(
+    question: Question, found: RelaxationEstimate, budget: Budget, gain: float
+) -> Question:
+    """The question with its burn-in and horizon, for a method with this `gain` in variance.
+
+    A transient decays as exp(-t / tau). After tau (2 - log e), it is a factor exp(2) below the
+    relative error e that the budget can reach.
+    """
+    memory = found.time * (2 - math.log(_relative_precision(budget) / math.sqrt(gain)))
+    warnings = (found.warning,) if found.warning else ()
+    relaxation = Relaxation(found.time, memory, found.arrival, warnings, found.cut_short)
     burn_in = question.burn_in
     if burn_in is None:
         burn_in = min([_burn_in(relaxation), *(time / 2 for time in question.times)])
-    times = question.times or (_round(burn_in + _SPAN * max(burn_in, _burn_in(relaxation))),)
+    times = question.times or (
+        _round(burn_in + _SPAN_OVER_BURN_IN * max(burn_in, _burn_in(relaxation))),
+    )
     return replace(question, times=times, burn_in=burn_in, relaxation=relaxation)
 
 
@@ -62,7 +77,10 @@ def _round(time: float) -> float:
 
 
 def _start_matters(row: Row, ages: Array) -> bool:
-    """`ages` are in relaxation times since the means came within half an sd of their limits."""
+    """Whether the initial transient may bias a row by more than its standard error.
+
+    `ages` are in relaxation times since the means came within half an sd of their limits.
+    """
     size, left_over = max(abs(row.estimate), 4 * row.stderr), np.exp(-ages)
     if row.quantile:  # that of a count may have no standard error
         return bool(left_over.mean() / 2 * math.sqrt(row.samples) > 1)
@@ -85,7 +103,7 @@ def annotate(row: Row, question: Question, *, horizon_given: bool) -> Row:
         cause = (
             "the horizon or the burn-in is too short, and the start may bias the estimate by "
             f"more than its error: the relaxation time is about {relaxation.time:.2g}, so use "
-            f"--burn-in {needed:g} --time {_round((1 + _SPAN) * needed):g} or more"
+            f"--burn-in {needed:g} --time {_round((1 + _SPAN_OVER_BURN_IN) * needed):g} or more"
         )
         warnings = (warning("short-burn-in", cause),)
     span = {"burn_in": burn_in, "horizon": row.time, "relaxation_time": relaxation.time}

@@ -36,9 +36,20 @@ class Study:
 
 
 def study(source: str | os.PathLike[str], *, full: bool = False, **changes: Any) -> Result:
-    """Run a study file, or a shipped study by name. `full` applies its [full] table.
+    """Run a study, and write the files that its `out` and `plot` name.
 
-    `changes` replace the file's keywords. The file's `out` and `plot` are written.
+    Args:
+        source: A TOML file, the name of a shipped study, or a result that was saved as JSON.
+        full: Whether to apply the file's [full] table.
+        **changes: Keywords of the task, which replace the file's.
+
+    Returns:
+        The task's result.
+
+    Example:
+        >>> result = study("anderson-decay", method="exact", sweep={"time": [10]})
+        >>> round(result[0].estimate, 2)
+        -52.85
     """
     loaded = read_study(source, full=full)
     result = loaded.run(**changes)

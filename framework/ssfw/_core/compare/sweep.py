@@ -8,10 +8,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ssfw._core.base.values import listed, read_number
 from ssfw._core.errors import InputError, located, quote, unknown
 from ssfw._core.model.base import Model
-from ssfw._core.registry.methods import read_number
-from ssfw._core.sampling.question import listed, read_grid
+from ssfw._core.questions.reading import read_grid
 
 MAX_POINTS = 1000
 _OPTION_PREFIX = "method."
@@ -19,7 +19,7 @@ _KEYWORDS = ("time", "samples", "seed")
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     """One value for each swept name, sorted by what the name belongs to."""
 
     label: Mapping[str, Any] = field(default_factory=dict)
@@ -43,10 +43,12 @@ def read_sweep(given: Any) -> dict[str, list[Any]]:
 
 def points(
     sweep: Mapping[str, list[Any]], model: Model, options: Iterable[str], own: Iterable[str]
-) -> list[Point]:
-    """`own` are more keywords of the task. The model's names win.
+) -> list[SweepPoint]:
+    """The points of the grid, with each swept name assigned to what it changes.
 
-    `method.NAME` is always one of the methods' `options`."""
+    `own` are more keywords of the task. The model's names win, but `method.NAME` is always one of
+    the methods' `options`.
+    """
     with located("--sweep"):
         owners = {name: _owner(name, model, list(options), [*_KEYWORDS, *own]) for name in sweep}
     grid = []
@@ -55,7 +57,7 @@ def points(
         parts: dict[str, dict[str, Any]] = {"model": {}, "keywords": {}, "options": {}}
         for name, value in label.items():
             parts[owners[name]][name.removeprefix(_OPTION_PREFIX)] = value
-        grid.append(Point(label, **parts))
+        grid.append(SweepPoint(label, **parts))
     return grid
 
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from ssfw._core.data.table import Array, Table, unread
 from ssfw._core.diagnostics import Diagnostic, note
-from ssfw._core.errors import InputError, quote, unknown
+from ssfw._core.errors import InputError, quote, require_known
 
 _AXES = ("chain", "draw", "column")
-_MOST_CHAINS = 64  # in an array of two dimensions
-_FEW_DRAWS = 50
-_PROBED = 200  # along each axis
+_MOST_CHAINS = 64  # a wide array of two axes with more rows is read as [draw, column]
+_FEW_DRAWS = 50  # a shorter first axis is taken for chains without a look at the values
+_PROBED = 200  # items along each axis, which bounds the cost of guessing their order
 
 
 def numbered(count: int) -> tuple[str, ...]:
@@ -26,9 +26,17 @@ def numbered(count: int) -> tuple[str, ...]:
 
 
 def from_array(data: Any) -> Table:
-    """[draw], [draw, column] or [chain, draw, column].
+    """Make a table from an array, whose axes have no names.
 
-    Wide and short is [chain, draw]. emcee's [draw, chain, column] is seen, and noted.
+    Args:
+        data: Numbers as [draw], [draw, column] or [chain, draw, column]. A wide and short array is
+            read as [chain, draw], and emcee's [draw, chain, column] is recognised.
+
+    Returns:
+        The table, with a note if the order of the axes was a guess.
+
+    Raises:
+        InputError: They are not real numbers in one to three dimensions.
     """
     array = np.asarray(data)
     if array.dtype.names:
@@ -40,13 +48,13 @@ def from_array(data: Any) -> Table:
     array = np.ma.filled(data.astype(float), math.nan) if np.ma.isMA(data) else array
     array = array.astype(float, copy=False)
     if array.ndim == 3:
-        axes, doubtful = _order(array)
+        axes, ambiguous = _order(array)
     elif array.ndim == 2 and array.shape[0] < min(array.shape[1], _MOST_CHAINS + 1):
-        axes, doubtful = ["chain", "draw"], True
+        axes, ambiguous = ["chain", "draw"], True
     else:
-        axes, doubtful = ["draw", "column"][: array.ndim], False
+        axes, ambiguous = ["draw", "column"][: array.ndim], False
     cube = _arranged(array, axes)
-    notes = (_reading(array.shape, axes),) if doubtful else ()
+    notes = (_reading(array.shape, axes),) if ambiguous else ()
     return Table(numbered(cube.shape[2]), list(cube), notes=notes, array=array)
 
 
@@ -81,8 +89,8 @@ def from_columns(data: Any) -> Table:
     )
     if len(cube) == 1:
         return replace(table, texts=texts)
-    axes, doubtful = _order(cube)
-    notes = (_reading(cube.shape[:2], axes[:2]),) if doubtful else ()
+    axes, ambiguous = _order(cube)
+    notes = (_reading(cube.shape[:2], axes[:2]),) if ambiguous else ()
     return replace(table, chains=list(_arranged(cube, axes)), notes=notes, array=cube)
 
 
@@ -90,9 +98,7 @@ def with_axes(table: Table, given: Any) -> Table:
     """The table's array again, with its axes in the order that the user named."""
     listed = given if isinstance(given, list | tuple) else [given]
     axes = re.findall(r"[^\s,]+", ",".join(map(str, listed)))
-    for axis in axes:
-        if axis not in _AXES:
-            raise unknown("axis", axis, _AXES)
+    require_known("axis", axes, _AXES)
     if (array := table.array) is None:
         raise InputError("it is for arrays and .npy files, and this is a table; leave it out")
     named = table.names != numbered(len(table.names))
@@ -112,7 +118,7 @@ def with_axes(table: Table, given: Any) -> Table:
 
 
 def _arranged(array: Array, axes: list[str]) -> Array:
-    """As [chain, draw, column]."""
+    """The array with its `axes` in the order [chain, draw, column]."""
     every = axes + [axis for axis in _AXES if axis not in axes]
     return array[..., *[None] * (3 - array.ndim)].transpose([*map(every.index, _AXES)])
 

@@ -22,7 +22,17 @@ MAX_DATA_BYTES = 2**30
 
 
 def read_table(source: Any) -> tuple[str, Table]:
-    """A file, an array, a data frame or a mapping of columns: a name for it, and the table."""
+    """Read one table of data.
+
+    Args:
+        source: A file, an array, a data frame or a mapping of columns.
+
+    Returns:
+        A name for it in messages, and the table.
+
+    Raises:
+        InputError: It cannot be read as a table of numbers.
+    """
     if isinstance(source, str | os.PathLike):
         given = os.fspath(source)
         path = find(given, {}, "table")
@@ -47,9 +57,15 @@ def read_table(source: Any) -> tuple[str, Table]:
 
 
 def read_tables(sources: Any, axes: Any = None) -> list[tuple[str, Table]]:
-    """One source, or a list of them. A file that comes up twice is read once.
+    """Read several tables, and split each at any column that names chains.
 
-    `axes` is the order of an array's axes, such as "draw,chain,column".
+    Args:
+        sources: What `read_table` takes, or a list of such. A file that comes up twice is read
+            once.
+        axes: The order of an array's axes, such as "draw,chain,column".
+
+    Returns:
+        Each table with its name.
     """
     several = isinstance(sources, list | tuple) and sources and not isinstance(sources[0], Real)
     sources, tables, seen = sources if several else [sources], [], set()
@@ -67,6 +83,7 @@ def read_tables(sources: Any, axes: Any = None) -> list[tuple[str, Table]]:
             if paths.count(name) > 1:
                 repeated = note("data-read", f"{name} is given twice, and read once")
                 table = replace(table, notes=(*table.notes, repeated))
-        with located(name):
-            tables += [(name, table.by_chain())] * bool(table.chains)
+        if table.chains:
+            with located(name):
+                tables.append((name, table.by_chain()))
     return tables

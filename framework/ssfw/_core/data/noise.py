@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from ssfw._core.base.values import split_list
 from ssfw._core.data.table import Array
 from ssfw._core.errors import InputError, located, quote
 from ssfw._core.model.base import Model
@@ -18,7 +19,6 @@ from ssfw._core.model.emitter import Emitter, vectorize
 from ssfw._core.model.parser import parse
 from ssfw._core.model.printing import to_text
 from ssfw._core.model.symbolic import Expr, apply, number
-from ssfw._core.registry.methods import split_list
 from ssfw._core.registry.records import NoiseModel
 from ssfw._core.registry.registry import registry
 
@@ -28,13 +28,15 @@ _INFERRED = "normal"  # the one family whose size may be left out
 
 @dataclass(frozen=True)
 class Noise:
-    """Each argument is a number, or an expression in the parameters until `at` is called.
+    """An observation model: a `NoiseModel` with its arguments.
 
     A normal one with no argument has the size that the parameter `noise_precision` gives.
     """
 
     record: NoiseModel
+    """The family of distributions."""
     arguments: tuple[Any, ...] = ()
+    """Each is a number, or an expression in the parameters until `at` is called."""
 
     @property
     def family(self) -> str:
@@ -54,15 +56,15 @@ class Noise:
 
     @property
     def parameters(self) -> frozenset[str]:
-        """Those on which it depends."""
+        """The names of the parameters on which it depends."""
         return frozenset(symbol.name for each in self._given() for symbol in each.free_symbols)
 
     def of(self, column: str) -> Noise:
-        """The noise of one column."""
+        """The noise of the `column` with this name."""
         return self
 
     def at(self, parameters: Mapping[str, float]) -> Noise:
-        """With its arguments as numbers, at these values of its `parameters`."""
+        """A copy whose arguments are numbers, at these values of its `parameters`."""
         if not (names := sorted(self.parameters)):
             return self
         found = _compiled(self._given(), tuple(map(sympy.Symbol, names)))
@@ -80,21 +82,47 @@ class Noise:
                 raise InputError(f"{quote(str(self))} is out of range: {error}") from None
 
     def observe(self, values: Array, rng: np.random.Generator) -> Array:
-        """Draw an observation of each true value."""
+        """Draw an observation of each true value.
+
+        Args:
+            values: The true values.
+            rng: The source of random numbers.
+
+        Returns:
+            The observations, in the shape of `values`.
+        """
         with located("--noise"):
             return np.asarray(self.record.draw(values, rng, *self.arguments), float)
 
     def log_density(self, seen: Any, value: Any) -> Array:
-        """Minus infinity where an observation is impossible, or an argument is not above 0."""
+        """Evaluate the log density of observations.
+
+        Args:
+            seen: The observations.
+            value: The true value of each.
+
+        Returns:
+            The log densities. They are minus infinity where an observation is impossible, or an
+            argument is not above 0.
+        """
         found = self._evaluate("log_density", seen, value)
         return np.where(np.isnan(found), -np.inf, found)
 
     def variance(self, value: Array) -> Array:
-        """About that of an observation near each value."""
+        """The approximate variance of an observation near each `value`."""
         return np.asarray(self._evaluate("variance", value, value) + 0 * value)
 
     def expression(self, part: str, seen: Expr, value: Expr) -> Expr:
-        """The record's "log_density", "mean" or "variance", in these and the parameters."""
+        """Write one of the record's formulas with this noise's arguments.
+
+        Args:
+            part: "log_density", "mean" or "variance".
+            seen: What stands for the observation.
+            value: What stands for the true value.
+
+        Returns:
+            An expression in those two and the parameters.
+        """
         return _written(self.record, part, seen, value, self._given())
 
     def source(self) -> str:
@@ -103,11 +131,8 @@ class Noise:
         for part in ("log_density", "variance"):
             code = Emitter({_SEEN: "seen", _VALUE: "value"})
             result = code.value(self.expression(part, _SEEN, _VALUE))
-            lines = [
-                f"@inlined\ndef noise_{part}(seen, value):",
-                *code.prologue,
-                f"return {result}",
-            ]
+            head = f"@inlined\ndef noise_{part}(seen, value):"
+            lines = [head, *code.prologue, f"return {result}"]
             functions.append("\n    ".join(lines) + "\n\n\n")
         return "".join(functions)
 
@@ -180,9 +205,17 @@ def _written(
 
 
 def read_noise(given: Any, model: Model | None = None) -> Noise:
-    """From text such as `poisson` or `normal(2)`. Arguments may use the `model`'s parameters.
+    """Read an observation model.
 
-    A mapping gives the text for each column.
+    Args:
+        given: Text such as `poisson` or `normal(2)`, or a mapping with a text for each column.
+        model: The model whose parameters the arguments may use.
+
+    Returns:
+        The noise. If it differs between columns, its family is "mixed".
+
+    Raises:
+        InputError: The family is unknown, or its arguments are wrong.
     """
     if isinstance(given, Mapping):
         columns = {str(name): read_noise(each, model) for name, each in given.items()}
@@ -195,7 +228,7 @@ def read_noise(given: Any, model: Model | None = None) -> Noise:
         assert isinstance(record, NoiseModel)
         parts = split_list(call[2]) if call else []
         if len(parts) != len(record.arguments) and text != _INFERRED:
-            form = f"({', '.join(record.arguments).upper()})" * bool(record.arguments)
+            form = f"({', '.join(record.arguments).upper()})" if record.arguments else ""
             raise InputError(f"write {quote(text)} as {record.name}{form}")
         found = [model._constant(each) if model else parse(each, {}) for each in parts]
         noise = Noise(record, tuple(each if each.free_symbols else float(each) for each in found))

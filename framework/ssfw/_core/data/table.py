@@ -23,8 +23,9 @@ class Table:
     """One or more chains with the same columns. A cell that is no number is NaN."""
 
     names: tuple[str, ...]
+    """The names of the columns."""
     chains: Sequence[Array]
-    """Each as [row, column]."""
+    """The numbers of each chain, as [row, column]."""
     faults: Mapping[str, str] = field(default_factory=dict)
     """By column: the place and nature of its first cell that could not be read."""
     gaps: Mapping[str, str] = field(default_factory=dict)
@@ -36,6 +37,7 @@ class Table:
     sources: Sequence[str] = ()
     """The file that each chain is from, where that is not the one that was named."""
     notes: tuple[str, ...] = ()
+    """Diagnostics about how it was read."""
     lines: Sequence[Integers] = ()
     """For each chain, the numbers that its rows have in the file. By default they count from 1."""
     texts: Mapping[str, Mapping[int, str]] = field(default_factory=dict)
@@ -46,7 +48,18 @@ class Table:
     """The array that it came from, if the order of the axes was not stated."""
 
     def column(self, name: str, *, complete: bool = True) -> list[Array]:
-        """From each chain. With `complete`, a missing value is an error too."""
+        """Take one column from each chain.
+
+        Args:
+            name: The column.
+            complete: Whether a missing or infinite value is an error.
+
+        Returns:
+            Its values in each chain.
+
+        Raises:
+            InputError: A cell could not be read. The message says where.
+        """
         if name in self.faults:
             raise InputError(self.faults[name])
         columns = [chain[:, self.names.index(name)] for chain in self.chains]
@@ -61,12 +74,21 @@ class Table:
         return columns
 
     def place(self, chain: int, row: int, name: str) -> str:
-        """Where a cell is, for a message. `chain` and `row` count from 0."""
-        within = f"chain {chain + 1}, " * (len(self.chains) > 1)
+        """Say where a cell is, for a message.
+
+        Args:
+            chain: The index of its chain.
+            row: The index of its row in that chain.
+            name: The name of its column.
+
+        Returns:
+            Text such as "row 12, column 'x'", with the row's number in the file.
+        """
+        within = f"chain {chain + 1}, " if len(self.chains) > 1 else ""
         return f"{within}row {self._lines(chain)[row]}, column {quote(name)}"
 
     def after(self, counts: Sequence[int]) -> Table:
-        """Without so many rows at the start of each chain, and without their faults."""
+        """A copy without the first rows of each chain, or their faults. `counts` says how many."""
         if not any(counts):
             return self
         table = self._parts([(chain, slice(count, None)) for chain, count in enumerate(counts)])
@@ -78,7 +100,7 @@ class Table:
         return replace(table, faults=faults)
 
     def groups(self, name: str) -> list[Integers]:
-        """For each chain, a column of labels as 0, 1, 2... A blank repeats the label above."""
+        """For each chain, the labels in column `name` as 0, 1, 2... A blank repeats the last."""
         found, texts = [], self.texts.get(name, {})
         for number, chain in enumerate(self.chains):
             labels = chain[:, self.names.index(name)].copy()
@@ -92,7 +114,7 @@ class Table:
         return found
 
     def split(self, groups: Sequence[Integers]) -> Table:
-        """With each group of rows as a chain of its own."""
+        """A copy in which each group of rows is a chain. `groups` is from the method `groups`."""
         parts = [
             (chain, rows)
             for chain, codes in enumerate(groups)

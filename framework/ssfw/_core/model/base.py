@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 
 import sympy
 
-from ssfw._core.errors import InputError, located, quote, unknown
+from ssfw._core.errors import InputError, located, quote, require_known, unknown
 from ssfw._core.model.dependent import read_parameters, read_value, starts_in, written_starts
 from ssfw._core.model.emitter import vectorize
 from ssfw._core.model.fingerprint import fingerprint
@@ -40,12 +40,21 @@ VALUE = ".value"
 class Model:
     """A Markov process with named parameters and state variables. It never changes.
 
-    A parameter that is given as an expression in others is derived, and becomes a definition.
-    An initial value may use the parameters, and other variables for their initial values.
-    `definitions` are named expressions, each of which may use those before it.
-    `constants` are parameters, such as volumes, left out of a sensitivity unless named.
-    `aliases` are other names for variables, parameters and definitions, or for numbers.
-    `notes` are warnings about how the model was read; every result carries them.
+    Args:
+        state: The initial value of each variable. It may use the parameters, and other variables
+            for their initial values.
+        parameters: The value of each parameter. One that is given as an expression in others is
+            derived, and becomes a definition.
+        definitions: Named expressions, each of which may use those before it.
+        constants: Parameters, such as volumes, that are left out of a sensitivity unless named.
+        name: What results call the model.
+        description: One line about it.
+        notes: Diagnostics about how the model was read; every result carries them. A plain string
+            becomes a note with the code "model-read".
+        aliases: Other names for variables, parameters and definitions, or for numbers.
+
+    Raises:
+        InputError: A name or an expression is not valid.
     """
 
     kind: ClassVar[str]
@@ -55,12 +64,12 @@ class Model:
     description: str
     notes: tuple[str, ...]
     parameters: Mapping[str, float]
-    """The values, by name."""
+    """The parameters' values, by name."""
     constants: frozenset[str]
     definitions: Mapping[str, Expr]
-    """Written out in the variables and the parameters."""
+    """The definitions, written out in the variables and the parameters."""
     initial: Mapping[str, InitialValue]
-    """By variable. Each has `values(parameters)`, and a `distribution` if it is random."""
+    """Each variable's initial value, with `values(parameters)` and any `distribution`."""
     origin: dict[str, Any]
     """What a result records of the files that it came from."""
     _stepped: frozenset[str] = frozenset()
@@ -122,19 +131,19 @@ class Model:
         return tuple(self.initial)
 
     def symbol(self, name: str) -> Expr:
-        """The SymPy symbol of a variable or parameter."""
+        """The SymPy symbol of the variable or parameter `name`."""
         return self.symbols([name])[0]
 
     def symbols(self, names: Iterable[str]) -> list[Expr]:
-        """The SymPy symbols of variables or parameters."""
+        """The SymPy symbols of the variables or parameters with these `names`."""
         return [self._names[self._full_name(name, "name", self._names)] for name in names]
 
     def expression(self, source: Any) -> Expr:
-        """Text, a number or a SymPy expression, as an expression in this model's names."""
+        """Read `source`, which is text, a number or a SymPy expression, in this model's names."""
         return self._read(source)
 
     def _read(self, source: Any, own: Iterable[Expr] = ()) -> Expr:
-        """`own` are more symbols that it may hold."""
+        """As `expression`, where `own` are more symbols that it may hold."""
         if isinstance(source, str):
             return parse(source, self._names)
         if not isinstance(source, sympy.Expr):
@@ -146,7 +155,7 @@ class Model:
         return require_defined(source)
 
     def evaluate(self, expressions: Sequence[Expr]) -> list[float]:
-        """The values of expressions in the parameters alone."""
+        """The values of `expressions` in the parameters alone."""
         function = vectorize(expressions, self.symbols(self.parameters))
         return [float(value) for value in function(*self.parameters.values())]
 
@@ -154,22 +163,18 @@ class Model:
         return self._without_state(self.expression(source))
 
     def _without_state(self, expression: Expr) -> Expr:
-        for name in sorted(
-            s.name for s in expression.free_symbols if s.name not in self.parameters
-        ):
+        for name in sorted({s.name for s in expression.free_symbols} - self.parameters.keys()):
             raise InputError(f"it may use parameters only, not {name.strip('<>')!r}")
         return expression
 
     def _by_variable(self, table: Any, what: str) -> Mapping[str, Any]:
         if not isinstance(table, Mapping):
             raise InputError(f"{what} must be a table with an entry for each variable")
-        for name in table:
-            if name not in self.initial:
-                raise unknown(f"variable in {what},", str(name), self.initial)
+        require_known(f"variable in {what},", table, self.initial)
         return table
 
     def parameter_name(self, name: str) -> str:
-        """The full name of a parameter: `k` stands for `reaction.k` when that is unique."""
+        """The full form of a parameter's `name`: `k` stands for `reaction.k` if that is unique."""
         name = self._unshadowed(name)
         if name in self.initial:
             raise InputError(f"{name!r} is a state variable, not a parameter")
@@ -180,7 +185,7 @@ class Model:
         return frozenset(name for value in self.initial.values() for name in value.parameters)
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
-        """A copy with other parameter values or initial values. What is derived follows them."""
+        """A copy with other `values` of parameters or initial values. What is derived follows."""
         parameters, starts, valid = dict(self.parameters), {}, {**self.parameters, **self.initial}
         for given, value in values.items():
             name = self._full_name(self._unshadowed(given), "parameter or variable", valid)
@@ -210,14 +215,14 @@ class Model:
         return self
 
     def with_parameters(self, values: Mapping[str, float]) -> Self:
-        """A copy with further parameters, such as those of how it is observed."""
+        """A copy with further parameters and their `values`, such as those of the noise."""
         changed = copy.copy(self)
         changed.parameters = MappingProxyType({**self.parameters, **values})
         changed._names = self._names | {name: sympy.Symbol(name) for name in values}
         return changed
 
     def with_fixed(self, names: Iterable[str]) -> Self:
-        """A copy in which these variables keep their initial values."""
+        """A copy in which the variables with these `names` keep their initial values."""
         raise InputError(f"a {self.kind} model cannot hold a variable constant")
 
     def check_initial(self) -> None:
@@ -235,7 +240,7 @@ class Model:
         return False
 
     def influences(self, expression: Expr) -> frozenset[str]:
-        """The variables and parameters that may affect the law of `expression` at any time."""
+        """The variables and parameters that may affect the distribution of `expression`."""
         return frozenset([*self.initial, *self.parameters])
 
     def _influences_until(
@@ -256,16 +261,14 @@ class Model:
         return expression
 
     def event_rates(self, variables: Iterable[str]) -> dict[str, Expr]:
-        """By name, the rates of the events that change these variables, if events have rates."""
+        """By name, the rates of the events that change these `variables`, if events have rates."""
         return {}
 
     def default_observables(self) -> list[str]:
         """The variables, and the definitions that change with them."""
         state = {TIME, *self.symbols(self.variables)}
-        return [
-            *self.variables,
-            *(n for n, e in self.definitions.items() if e.free_symbols & state),
-        ]
+        varying = [name for name, value in self.definitions.items() if value.free_symbols & state]
+        return [*self.variables, *varying]
 
     def dynamics(self) -> list[tuple[str, str, str]]:
         """Rows of text that say how the state moves, for `ssfw show`."""
@@ -305,11 +308,9 @@ class Model:
         return {short: sympy.Symbol(full[0]) for short, full in owners.items() if len(full) == 1}
 
     def _unshadowed(self, name: str) -> str:
-        return (
-            f"{name}{VALUE}"
-            if name in self._names and f"{name}{VALUE}" in self.parameters
-            else name
-        )
+        """The name of a parameter whose own name a variable or a definition may have taken."""
+        shadowed = name in self._names and name + VALUE in self.parameters
+        return name + VALUE if shadowed else name
 
     def _full_name(self, name: str, what: str, valid: Mapping[str, Any]) -> str:
         if name in valid:

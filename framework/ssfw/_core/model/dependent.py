@@ -13,12 +13,12 @@ from ssfw._core.model.initial import InitialValue
 from ssfw._core.model.parser import MAX_LENGTH, parse
 from ssfw._core.model.symbolic import Expr, apply, finite_number, require_defined
 
-_MOST_LEVELS = 100
+_MOST_LEVELS = 100  # of nesting, to stay within Python's recursion limit
 _START = "<start of "
 
 
 def start_of(variable: str) -> Expr:
-    """A symbol for a variable's initial value, in the expressions given to a `ReactionModel`.
+    """A symbol for the initial value of `variable`, in the expressions of a `ReactionModel`.
 
     The model writes it out, and does so anew when that initial value is set.
     """
@@ -26,7 +26,7 @@ def start_of(variable: str) -> Expr:
 
 
 def starts_in(expression: Expr) -> dict[Expr, str]:
-    """Its symbols from `start_of`, with their variables."""
+    """The symbols from `start_of` in an expression, with their variables."""
     return {
         each: each.name[len(_START) : -1]
         for each in expression.free_symbols
@@ -93,7 +93,7 @@ def written_out(formulas: Mapping[str, Expr], what: str) -> dict[str, Expr]:
 
 
 def _extent(value: Expr, known: Mapping[Expr, tuple[int, int]]) -> tuple[int, int]:
-    """Its terms and its levels."""
+    """The number of terms in an expression, and the depth of its nesting."""
     if not value.args:
         return known.get(value, (1, 1))
     terms, levels = zip(*(_extent(part, known) for part in value.args), strict=True)
@@ -101,7 +101,7 @@ def _extent(value: Expr, known: Mapping[Expr, tuple[int, int]]) -> tuple[int, in
 
 
 def written_starts(starts: Mapping[str, InitialValue]) -> dict[str, InitialValue]:
-    """With each variable in an initial value replaced by its own initial value."""
+    """The initial values, with each variable in them replaced by its own initial value."""
     read = {other for start in starts.values() for other in start.parameters if other in starts}
     if not read:
         return dict(starts)

@@ -30,14 +30,15 @@ class Family:
     mean: Callable[..., Expr]
     draw: str
     """Kernel source for one draw, with {0} and {1} for the arguments."""
-    log_density: Callable[..., float]
-    """Of z, up to a constant. That is the draw itself if its support has no end, the log of its
-    distance from a single end, or the logit of its place between two."""
+    log_density: Callable[..., float] = lambda *_: 0.0
+    """The log density of z, up to a constant. z is the draw itself if its support has no end, the
+    log of its distance from a single end, or the logit of its place between two."""
     support: Callable[..., Range] = lambda *_: (0.0, math.inf)
     signed: tuple[str, ...] = ()
     """The arguments that may be negative."""
     log_quantile: Callable[..., float] | None = None
-    """If its tail can be heavy: the log of the value that has exp(-depth) of the law above it."""
+    """If its tail can be heavy: the log of the value that is exceeded with probability exp(-depth).
+    """
 
 
 FAMILIES = {
@@ -105,7 +106,6 @@ FAMILIES = {
         ("value",),
         mean=lambda value: value,
         draw="{0}",
-        log_density=lambda *_: 0.0,
         support=lambda value: (value, value),
         signed=("value",),
     ),
@@ -114,10 +114,12 @@ FAMILIES = {
 
 @dataclass(frozen=True)
 class Distribution:
-    """A family such as "gamma", with its arguments as expressions."""
+    """A probability distribution whose arguments are expressions."""
 
     family: str
+    """The family's name, such as "gamma"."""
     arguments: tuple[Expr, ...]
+    """The arguments, in the family's order."""
 
     @property
     def law(self) -> Family:
@@ -126,11 +128,19 @@ class Distribution:
 
     @property
     def mean(self) -> Expr:
-        """As an expression in its arguments."""
+        """Its mean, as an expression."""
         return self.law.mean(*self.arguments)
 
     def check(self, model: Model, *, duration: bool = False) -> None:
-        """Raise InputError unless the arguments that the parameters settle are valid."""
+        """Check the arguments that the parameters alone determine.
+
+        Args:
+            model: The model that has the parameters' values.
+            duration: Whether the draws are times, and so must not be negative.
+
+        Raises:
+            InputError: An argument is out of range.
+        """
         names = self.law.arguments
         fixed = {
             name: argument
@@ -157,21 +167,32 @@ class Distribution:
 
 
 def _as_typed(argument: Expr) -> str:
-    """0.8 and not 4/5."""
+    """Write an argument as it was likely typed: 0.8, and not 4/5."""
     ends = argument.is_Rational and argument.q in (2, 4, 5, 8)
     return repr(float(argument)) if ends else to_text(argument)
 
 
-def with_fractions(structure: list[Any], laws: Iterable[Distribution | None]) -> list[Any]:
-    """A model's structure, with its laws written as checkpoints have always held them."""
-    stored = {str(law): law._text(to_text) for law in laws if law}
+def with_fractions(structure: list[Any], distributions: Iterable[Distribution | None]) -> list[Any]:
+    """A model's structure, with its distributions written as checkpoints hold them."""
+    stored = {str(each): each._text(to_text) for each in distributions if each}
     kind, step, rows, *rest = structure
     rows = [(a, b, stored.get(c, c) if b in ("~", "arrival", "service") else c) for a, b, c in rows]
     return [kind, step, rows, *rest]
 
 
 def read_distribution(source: Any, names: Mapping[str, Expr]) -> Distribution:
-    """Text such as `gamma(2, k)`. Any other expression is a constant."""
+    """Read a distribution.
+
+    Args:
+        source: Text such as `gamma(2, k)`. Any other expression, or a number, is a constant.
+        names: The expression for each name that the arguments may use.
+
+    Returns:
+        The distribution, whose arguments are not yet checked.
+
+    Raises:
+        InputError: The family is unknown, or has another number of arguments.
+    """
     if not isinstance(source, str):
         value = finite_number(source, "it", "a number or a distribution in quotes")
         return Distribution(_CONSTANT, (number(value),))

@@ -41,7 +41,12 @@ class Emitter:
         self._varying: set[str] = set()
 
     def bind(self, symbol: Expr, variable: str) -> None:
-        """From here on, `symbol` is read from `variable`."""
+        """Say where a symbol's value is, from here on.
+
+        Args:
+            symbol: The symbol.
+            variable: The source text that reads its value.
+        """
         self._names[symbol] = variable
         self._varying.add(variable)
         self._texts = RenamedTexts(self._names)
@@ -53,7 +58,7 @@ class Emitter:
         self._by_text = {k: v for k, v in self._by_text.items() if v not in self._varying}
 
     def take_lines(self) -> list[str]:
-        """The assignments since the last call."""
+        """Remove and return the assignments that were made since the last call."""
         lines, self._body = self._body, []
         return lines
 
@@ -66,9 +71,10 @@ class Emitter:
         return self._emitted[expression]
 
     def scaled(self, expression: Expr) -> str:
-        """Like `value`, but a constant divisor becomes a factor: faster, and off by a rounding.
+        """Like `value`, but a constant divisor of `expression` becomes a factor, which is faster.
 
-        Not for the inside of a sum or a comparison, where `1 - X / K` must be 0 at X = K.
+        It is off by a rounding, so it is not for the inside of a sum or a comparison, where `1 - X
+        / K` must be 0 at X = K.
         """
         if not expression.is_Mul:
             return self.value(expression)
@@ -115,8 +121,8 @@ class Emitter:
         below = []
         for factor in self._ordered(factors):
             if factor.is_Rational and _fits(factor):
-                above += [_literal(factor.p)] * (factor.p != 1)
-                below += [_literal(factor.q)] * (factor.q != 1)
+                above += [] if factor.p == 1 else [_literal(factor.p)]
+                below += [] if factor.q == 1 else [_literal(factor.q)]
             elif factor.is_Pow and factor.exp.is_Integer and factor.exp < 0:
                 below.append(self.value(factor.base**-factor.exp))
             else:
@@ -157,7 +163,8 @@ class Emitter:
             return self._quotient([], [expression])
         square, remaining, factors = self.value(base), int(exponent), []
         while remaining:
-            factors += [square] * (remaining % 2)
+            if remaining % 2:
+                factors.append(square)
             remaining //= 2
             if remaining:
                 square = self._assign("{} * {}", square, square)
@@ -176,15 +183,20 @@ _NUMPY_NAMES = {name: operation.numeric for name, operation in OPERATIONS.items(
 
 
 def vectorize(expressions: Sequence[Expr], symbols: Sequence[Expr]) -> Callable[..., list[Any]]:
-    """A NumPy function of one number or array for each symbol. It returns a list of values."""
+    """Compile expressions for NumPy.
+
+    Args:
+        expressions: What to evaluate.
+        symbols: The symbols in them, in the order of the function's arguments.
+
+    Returns:
+        A function of one number or array for each symbol, which returns a list of values.
+    """
     arguments = [f"a{index}" for index in range(len(symbols))]
     emitter = Emitter(dict(zip(symbols, arguments, strict=True)))
     results = [emitter.value(sympy.sympify(expression, strict=True)) for expression in expressions]
-    lines = [
-        f"[{', '.join(arguments)}] = arguments",
-        *emitter.prologue,
-        f"return [{', '.join(results)}]",
-    ]
+    unpack, pack = f"[{', '.join(arguments)}] = arguments", f"return [{', '.join(results)}]"
+    lines = [unpack, *emitter.prologue, pack]
     namespace: dict[str, Any] = {**_NUMPY_NAMES, "nan": np.nan, "inf": np.inf}
     exec("def evaluate(arguments):\n    " + "\n    ".join(lines), namespace)  # noqa: S102
 

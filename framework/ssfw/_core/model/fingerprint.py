@@ -20,7 +20,7 @@ _DEEPEST = 30
 
 
 def fingerprint(value: Any, depth: int = 0) -> Any:
-    """Raises InputError for what cannot be looked into."""
+    """Plain data that stand for `value`. Raises InputError for what cannot be looked into."""
     if value is None or isinstance(value, str | int | float | bytes | PathLike | np.generic):
         return repr(value)
     if isinstance(value, sympy.Basic):

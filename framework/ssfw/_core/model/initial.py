@@ -19,7 +19,7 @@ from ssfw._core.model.symbolic import Expr
 
 # Counts are held in floats, which are whole numbers exactly only up to 2^53.
 MAX_COUNT = 1e15
-MAX_POISSON_MEAN = 1e9
+MAX_POISSON_MEAN = 1e9  # bounds the table of its distribution function
 _DRAWS = {"randint": ("low", "high"), "poisson": ("mean",)}
 
 
@@ -31,7 +31,7 @@ class InitialValue:
     distribution: str | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Without the compiled function that it keeps."""
+        """Pickle it without the compiled function that it keeps."""
         return InitialValue, (self.arguments, self.distribution)
 
     @cached_property

@@ -11,20 +11,33 @@ from pathlib import Path
 
 from ssfw._core.base.shipped import examples, find
 from ssfw._core.base.text import decode, read_bytes
+from ssfw._core.base.values import read_positive
 from ssfw._core.diagnostics import warning
-from ssfw._core.errors import InputError, located, quote
+from ssfw._core.errors import InputError, abridged, located, quote
 from ssfw._core.model.base import Model
-from ssfw._core.registry.methods import read_number
 from ssfw._core.registry.records import Format
 from ssfw._core.registry.registry import registry
 
-_HEAD_BYTES = 8192
+_HEAD_BYTES = 8192  # what a format's `recognises` is shown
 
 
 def load(source: str | os.PathLike[str], *, scale: float | None = None) -> Model:
-    """Read a model from a file, or an example by its name.
+    """Read a model.
 
-    `scale` is the number of molecules in one unit of the file's amounts.
+    Args:
+        source: A file in any installed format, or the name of an example.
+        scale: The number of molecules in one unit of the file's amounts.
+
+    Returns:
+        The model.
+
+    Raises:
+        InputError: There is no such file, or it holds no valid model.
+
+    Example:
+        >>> model = load("birth-death")
+        >>> model.variables, dict(model.parameters)
+        (('X',), {'birth': 2.0, 'death': 0.1})
     """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a model is a Model, a file or an example's name, not {quote(source)}")
@@ -36,9 +49,7 @@ def load(source: str | os.PathLike[str], *, scale: float | None = None) -> Model
         record = format_of(path, content, "model")
         if scale is not None:
             with located("--scale"):
-                options["scale"] = read_number(scale)
-                if options["scale"] <= 0:
-                    raise InputError(f"it must be above 0, not {scale}")
+                options["scale"] = read_positive(scale)
                 if all(each.name != "scale" for each in record.options):
                     raise InputError(f"the format {record.name} holds counts, and takes no scale")
         model = record.read(content, path, **options)
@@ -52,7 +63,7 @@ def load(source: str | os.PathLike[str], *, scale: float | None = None) -> Model
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """A large network is millions of lasting objects, which the collector would walk in vain."""
+    """Pause the garbage collector, which would walk a large network's objects in vain."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -73,17 +84,16 @@ def _note_small_scale(model: Model, scale: float) -> None:
         if not any(start.values(model.parameters))
         and any(model._exact_starts[name].values(model.parameters))
     ]:
-        names = ", ".join(lost[:12]) + ", ..." * bool(lost[12:])
-        cause = f"--scale {scale:g} rounds the start of {names} to 0"
+        cause = f"--scale {scale:g} rounds the start of {abridged(lost)} to 0"
         model.notes += (warning("model-doubt", cause, "a larger one keeps it"),)
 
 
 def _formats(reads: str) -> list[Format]:
-    return [r for r in registry().records("format") if isinstance(r, Format) and r.reads == reads]
+    return [record for record in registry().of_type(Format) if record.reads == reads]
 
 
 def is_model(source: object) -> bool:
-    """Whether a name stands for an example or a model file, and not for data."""
+    """Whether `source` names an example or a model file, and not data."""
     if not isinstance(source, str | os.PathLike):
         return False
     path = Path(source)

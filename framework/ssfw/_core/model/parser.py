@@ -29,9 +29,18 @@ _HINTS = {
 
 
 def parse(text: str, names: Mapping[str, Expr], call: Callable[..., Expr] = apply) -> Expr:
-    """The expression in `text`. The model's `names` win over built-in ones.
+    """Parse an expression.
 
-    `call(name, *arguments)` makes each call of a function.
+    Args:
+        text: The expression, as a user wrote it.
+        names: The expression for each name that it may use. These win over built-in names.
+        call: `call(name, *arguments)` makes each call of a function.
+
+    Returns:
+        The SymPy expression.
+
+    Raises:
+        InputError: The text is not valid. The message says where.
     """
     parser = _Parser(text, names, call)
     expression = parser.disjunction()

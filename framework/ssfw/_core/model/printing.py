@@ -26,7 +26,7 @@ class _Printer(StrPrinter):  # type: ignore[misc]
 
 
 def to_text(expression: Expr) -> str:
-    """An expression as a user would write it."""
+    """Write `expression` as a user would."""
     if (expression.is_Symbol and expression.name.isidentifier()) or expression == 0:
         return expression.name if expression.is_Symbol else "0"
     decimals = {

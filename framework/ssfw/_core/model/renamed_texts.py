@@ -16,8 +16,8 @@ from ssfw._core.model.symbolic import Expr
 class RenamedTexts(ReprPrinter):
     """SymPy's `srepr` of an expression, once its symbols have been given their `names`.
 
-    The bounds of a law share most of their parts. `xreplace` and `srepr` would visit a part once
-    for each way to it, which takes seconds, so here each part is renamed and printed only once.
+    The bounds of a rate law share most of their parts. `xreplace` and `srepr` would visit a part
+    once for each way to it, which takes seconds, so here each is renamed and printed only once.
     """
 
     def __init__(self, names: Mapping[Expr, str]) -> None:

@@ -25,12 +25,12 @@ TIME = sympy.Symbol("<time>")
 DT = sympy.Symbol("<dt>")
 PHASE = sympy.Symbol("<phase>")
 
-_LARGEST_EXPANDED_POWER = 64
+_LARGEST_EXPANDED_POWER = 64  # a higher power stays a call, so that constants stay small
 _ZERO, _ONE, _NAN = sympy.S.Zero, sympy.S.One, sympy.nan
 
 
 def number(value: float) -> Expr:
-    """A constant, as the exact fraction of its shortest decimal form."""
+    """The constant `value` as an expression: the exact fraction of its shortest decimal form."""
     if not math.isfinite(value):
         raise InputError("a constant in it is infinite or undefined")
     exact = Fraction(repr(float(value)))
@@ -53,7 +53,7 @@ class Operation(sympy.Function):  # type: ignore[misc]
     """A function that folds on numbers and is otherwise left alone."""
 
     numeric: Callable[..., Any]
-    slope: Callable[..., Expr]
+    derivative: Callable[..., Expr]
 
     @classmethod
     def eval(cls, *arguments: Expr) -> Expr:
@@ -70,21 +70,35 @@ class Operation(sympy.Function):  # type: ignore[misc]
         return None
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
-        return type(self).slope(*self.args, *(argument.diff(symbol) for argument in self.args))
+        return type(self).derivative(*self.args, *(argument.diff(symbol) for argument in self.args))
 
 
 OPERATIONS: dict[str, Any] = {}
 
 
-def _define(name: str, arity: int, numeric: Callable[..., Any], slope: Callable[..., Expr]) -> Any:
-    """`slope` takes the arguments, then their derivatives."""
-    members = {"nargs": arity, "numeric": staticmethod(numeric), "slope": staticmethod(slope)}
+def _define(
+    name: str, arity: int, numeric: Callable[..., Any], derivative: Callable[..., Expr]
+) -> Any:
+    """Make an operation. `derivative` takes the arguments, and then their derivatives."""
+    members = {
+        "nargs": arity,
+        "numeric": staticmethod(numeric),
+        "derivative": staticmethod(derivative),
+    }
     OPERATIONS[name] = type(name, (Operation,), {**members, "__module__": __name__})
     return OPERATIONS[name]
 
 
 def undefined_if(condition: Expr, change: Expr) -> Expr:
-    """NaN where `condition` holds and `change` is not zero; 0 elsewhere."""
+    """Mark where a derivative does not exist, as at a jump or a kink.
+
+    Args:
+        condition: Where the function is not smooth.
+        change: The derivative of what places the jump or the kink.
+
+    Returns:
+        An expression that is NaN where `condition` holds and `change` is not 0, and 0 elsewhere.
+    """
     return where(condition * not_equal(change, 0), _NAN, 0)
 
 
@@ -97,11 +111,11 @@ def _comparison(name: str, compare: Callable[[Any, Any], Any]) -> Any:
     )
 
 
-def _choice_slope(a: Expr, b: Expr, if_less: Expr, otherwise: Expr) -> Expr:
+def _choice_derivative(a: Expr, b: Expr, if_less: Expr, otherwise: Expr) -> Expr:
     return where(less(a, b), if_less, otherwise) + undefined_if(equal(a, b), if_less - otherwise)
 
 
-def _power_slope(base: Expr, exponent: Expr, dbase: Expr, dexponent: Expr) -> Expr:
+def _power_derivative(base: Expr, exponent: Expr, dbase: Expr, dexponent: Expr) -> Expr:
     value = power(base, exponent)
     at_zero = where(equal(exponent, 1), dbase, undefined_if(less(exponent, 1), dbase))
     return where(equal(base, 0), at_zero, value * (exponent * dbase / base + dexponent * log(base)))
@@ -119,8 +133,8 @@ def _log_gamma(x: Any) -> Any:
     return gammaln(x)
 
 
-def _smooth(name: str, numeric: Callable[[Any], Any], slope: Callable[[Expr], Expr]) -> Any:
-    return _define(name, 1, numeric, lambda x, dx: slope(x) * dx)
+def _smooth(name: str, numeric: Callable[[Any], Any], derivative: Callable[[Expr], Expr]) -> Any:
+    return _define(name, 1, numeric, lambda x, dx: derivative(x) * dx)
 
 
 less = _comparison("less", np.less)
@@ -135,12 +149,12 @@ where: Any = _define(
     lambda condition, yes, no: np.where(condition != 0, yes, no),
     lambda c, a, b, dc, da, db: where(c, da, db) + where(equal(dc, 0), 0, _NAN),
 )
-minimum = _define("minimum", 2, np.minimum, _choice_slope)
-maximum = _define("maximum", 2, np.maximum, lambda a, b, da, db: _choice_slope(a, b, db, da))
-fabs = _define("fabs", 1, np.abs, lambda x, dx: _choice_slope(x, _ZERO, -dx, dx))
+minimum = _define("minimum", 2, np.minimum, _choice_derivative)
+maximum = _define("maximum", 2, np.maximum, lambda a, b, da, db: _choice_derivative(a, b, db, da))
+fabs = _define("fabs", 1, np.abs, lambda x, dx: _choice_derivative(x, _ZERO, -dx, dx))
 floor: Any = _define("floor", 1, np.floor, lambda x, dx: undefined_if(equal(floor(x), x), dx))
 ceil: Any = _define("ceil", 1, np.ceil, lambda x, dx: undefined_if(equal(ceil(x), x), dx))
-power = _define("power", 2, np.power, _power_slope)
+power = _define("power", 2, np.power, _power_derivative)
 sqrt: Any = _define("sqrt", 1, np.sqrt, lambda x, dx: where(equal(dx, 0), 0, dx / (2 * sqrt(x))))
 exp: Any = _smooth("exp", np.exp, lambda x: exp(x))
 log = _smooth("log", np.log, lambda x: 1 / x)
@@ -153,7 +167,7 @@ atan = _smooth("atan", np.arctan, lambda x: 1 / (1 + x**2))
 sinh: Any = _smooth("sinh", np.sinh, lambda x: cosh(x))
 cosh: Any = _smooth("cosh", np.cosh, lambda x: sinh(x))
 tanh: Any = _smooth("tanh", np.tanh, lambda x: 1 - tanh(x) ** 2)
-# Kernels have no digamma function, so this slope counts as undefined.
+# Kernels have no digamma function, so this derivative counts as undefined.
 tgamma = _define("tgamma", 1, _gamma, lambda x, dx: undefined_if(_ONE, dx))
 lgamma = _define("lgamma", 1, _log_gamma, lambda x, dx: undefined_if(_ONE, dx))
 
@@ -224,7 +238,18 @@ FUNCTIONS: _Table = {
 
 
 def apply(name: str, *arguments: Expr) -> Expr:
-    """An operator or function of the expression language: `apply(">", x, 0)`."""
+    """Apply an operator or function of the expression language, as in `apply(">", x, 0)`.
+
+    Args:
+        name: The operator or function.
+        *arguments: Expressions or numbers.
+
+    Returns:
+        The expression.
+
+    Raises:
+        InputError: The name is unknown, or takes another number of arguments.
+    """
     if name not in OPERATORS and name not in FUNCTIONS:
         raise unknown("function", name, FUNCTIONS)
     arity, build = OPERATORS.get(name) or FUNCTIONS[name]
@@ -241,8 +266,8 @@ def require_defined(expression: Expr) -> Expr:
 
 
 def is_condition(expression: Expr) -> bool:
-    """Whether it is made of comparisons alone, so that it is 0 or 1."""
+    """Whether `expression` is made of comparisons alone, so that it is 0 or 1."""
     name = type(expression).__name__
     if name in ("Mul", "maximum"):
         return all(map(is_condition, expression.args))
-    return name in ("less", "less_equal", "equal", "not_equal")
+    return name in COMPARISONS

@@ -12,32 +12,36 @@ import scipy
 from ssfw._core.sampling.context import Context
 from ssfw._core.sampling.paths import Array
 
-MAX_BLOCKS = 2**15
+MAX_BLOCKS = 2**15  # per chain: bounds the memory, and leaves ample blocks for any lag window
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """The next draws of one chain, each array as [column, draw].
-
-    `levels` are the quantities at each draw, and `values` their time averages until the next
-    draw; the two differ only for a model that moves between draws. Both are shifted and scaled
-    to about 1. `states` are the variables, as they are.
-    """
+    """The next draws of one chain, each array as [column, draw]."""
 
     chain: int
+    """The chain's number."""
     values: Array
+    """The time averages of the quantities until the next draw, shifted and scaled to about 1."""
     levels: Array
+    """The quantities at each draw, on the same scale. They differ from `values` only for a model
+    that moves between draws."""
     states: Array
+    """The variables, as they are."""
 
 
 @dataclass(frozen=True)
 class Spread:
-    """The limit of n Var(mean of n `values`) for one quantity, with its degrees of freedom."""
+    """An estimate of one quantity's asymptotic variance."""
 
     value: float
+    """The limit of n Var(mean of n of a chunk's `values`)."""
     degrees: float
+    """The degrees of freedom of its chi-square approximation."""
     options: Mapping[str, Any] = field(default_factory=dict)
+    """The settings that the method chose, for the row."""
     warnings: tuple[str, ...] = ()
+    """Diagnostics for the row."""
     solution: tuple[Array, Array] | None = None
     """Points of the first variable, and the Poisson equation's solution there."""
     ceiling: float = 1.0
@@ -45,7 +49,12 @@ class Spread:
 
 
 class Blocks:
-    """Means over blocks of `size` draws in each chain. The size doubles to bound their number."""
+    """Batch means: averages over blocks of `size` draws in each chain.
+
+    Args:
+        quantities: How many quantities each draw has.
+        limit: The most blocks to keep of a chain. The size doubles whenever there are more.
+    """
 
     def __init__(self, quantities: int, limit: float = MAX_BLOCKS) -> None:
         self.size = 1
@@ -55,6 +64,12 @@ class Blocks:
         self._open: dict[int, tuple[Array, int]] = {}
 
     def feed(self, chain: int, values: Array) -> None:
+        """Add the next draws of a chain.
+
+        Args:
+            chain: The chain's number.
+            values: The draws, as [quantity, draw].
+        """
         self.draws += values.shape[1]
         sums = self._sums.setdefault(chain, [np.zeros((self._quantities, 0))])
         partial, filled = self._open.get(chain, (np.zeros(self._quantities), 0))
@@ -73,14 +88,16 @@ class Blocks:
             self._double()
 
     def means(self, quantity: int) -> list[Array]:
-        """Of each chain's whole blocks."""
+        """For each chain, the means of its whole blocks, of the `quantity` with this index."""
         return [
             np.concatenate([p[quantity] for p in parts]) / self.size
             for parts in self._sums.values()
         ]
 
     def centred(self, quantity: int) -> list[Array]:
-        """As `means`, less the mean of all chains, so that their differences count as variance."""
+        """The `means` of a `quantity` less its grand mean, so chains' differences count as
+        variance.
+        """
         chains = [chain for chain in self.means(quantity) if chain.size]
         mean = sum(chain.sum() for chain in chains) / sum(chain.size for chain in chains)
         return [chain - mean for chain in chains]
@@ -97,9 +114,16 @@ class Blocks:
 
 
 def autocovariances(chains: Sequence[Array], lags: int) -> Array:
-    """At lags 0 to `lags` - 1, of chains that are centred, with the divisor n.
+    """Estimate autocovariances, pooled over chains, with the divisor n.
 
     The FFT works on pieces about `lags` long, which costs n log(lags) and stays in the cache.
+
+    Args:
+        chains: Series from which the mean has been subtracted.
+        lags: How many lags are wanted.
+
+    Returns:
+        The autocovariances at lags 0 to `lags` - 1.
     """
     piece = scipy.fft.next_fast_len(lags, real=True)
     signs, power = (-1.0) ** np.arange(piece + 1), np.zeros(piece + 1, complex)
@@ -122,7 +146,15 @@ class SeriesSummary(Protocol):
     """
 
     def feed(self, chunk: Chunk) -> None:
-        """Take the next draws. A method that needs only the blocks can ignore them."""
+        """Take the next `chunk` of draws. A method that needs only the blocks can ignore it."""
 
     def finish(self, blocks: Blocks, context: Context) -> Callable[[int], Spread]:
-        """A function from a quantity's number to its estimate so far, unless it is constant."""
+        """Estimate from the draws so far.
+
+        Args:
+            blocks: The batch means of those draws.
+            context: The method's run.
+
+        Returns:
+            A function from a quantity's index to its estimate. It is not asked for a constant one.
+        """

@@ -19,10 +19,12 @@ from ssfw._core.sampling.question import Question
 
 @dataclass(frozen=True)
 class Group:
-    """So many consecutive `rows` of the data: one series, or snapshots under one condition."""
+    """Consecutive rows of the data: one series, or snapshots under one condition."""
 
     name: str
+    """What messages call it."""
     rows: int
+    """How many rows it has."""
     conditions: Mapping[str, float]
     """The parameters and initial values that it sets."""
 
@@ -37,14 +39,17 @@ class Inference(Question):
     """
 
     values: Array
-    """As [time, observable], with NaN where there is none."""
+    """The observations as [time, observable], with NaN where there is none."""
     priors: Mapping[str, Distribution]
+    """The prior distribution of each unknown parameter."""
     noise: Noise
-    """That of a column, at some parameter values, is `noise.of(column).at(values)`."""
+    """The observation model. A column's is `noise.of(column).at(parameters)`."""
     source: str
+    """The name of the data, for messages."""
     labels: tuple[str, ...]
     """Each time as the data give it."""
     notes: tuple[str, ...] = ()
+    """Diagnostics about how the data were read."""
     groups: tuple[Group, ...] = ()
     """Which rows belong together. With none, all do."""
     snapshots: bool = False
@@ -56,7 +61,7 @@ class Inference(Question):
 
     @property
     def steady_state(self) -> bool:
-        """Whether the rows are snapshots from the long-run law."""
+        """Whether the rows are snapshots from the stationary distribution."""
         return self.times[0] == math.inf
 
     def features(self) -> dict[str, str]:
@@ -95,7 +100,7 @@ class Inference(Question):
         return [name for name in self.priors if name in self.model.parameters]
 
     def observation(self, index: int) -> str:
-        """One row of the data, for a message."""
+        """Describe the row of the data with this `index`, for a message."""
         cells = zip(self.observables, self.values[index], strict=True)
         shown = ", ".join(f"{name} = {value:g}" for name, value in cells if not np.isnan(value))
         when = "" if self.steady_state else f" at time {self.labels[index]}"

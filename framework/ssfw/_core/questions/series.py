@@ -17,8 +17,11 @@ class Series(Question):
     """
 
     dropped: float = 0.0
+    """The burn-in: a time for a model, and a number of draws for data."""
     share: float = 0.0
+    """A fraction of each chain's length that is added to the burn-in."""
     interval: float = 1.0
+    """The time between the draws of a model."""
     averaged: bool = False
     """Whether the process moves between draws, so that a chunk's values are time averages."""
     drawn: dict[str, Any] = field(default_factory=dict, compare=False)
@@ -29,5 +32,5 @@ class Series(Question):
         return {**super().as_data(), "burn_in": burn_in}
 
     def start(self, length: float) -> float:
-        """How much is dropped from a chain of this length."""
+        """How much is dropped from a chain of this `length`."""
         return self.dropped + self.share * length

@@ -14,13 +14,20 @@ class Keyword:
     """
 
     name: str
+    """The Python keyword. The flag has hyphens for its underscores."""
     metavar: str = ""
+    """What stands for its value in the help."""
     help: str = ""
+    """One line for `--help`."""
     _: KW_ONLY
     type: type = str
+    """str, int, or bool for a switch."""
     short: str = ""
+    """A short flag, such as "-m"."""
     repeated: bool = False
+    """Whether the flag may be given several times."""
     pairs: bool = False
+    """Whether each value is NAME=VALUE."""
     required: bool = False
     """Whether a `Plan` refuses a call that neither gives it nor sweeps it."""
     file: bool = False
@@ -28,7 +35,9 @@ class Keyword:
     recorded: bool = True
     """Whether a result keeps it, for a rerun. It must then be plain data."""
     flag: bool = True
+    """Whether the command line has it."""
     study: bool = True
+    """Whether a study file may give it."""
 
 
 TIME_KEYWORD = Keyword("time", "T", "A time, a list 10,20,30, or START:STOP:COUNT.", repeated=True)
@@ -81,4 +90,4 @@ COMMON = (
         for name in ("rng", "progress", "executor")
     ),
 )
-"""What every task takes."""
+"""The keywords that every task takes."""

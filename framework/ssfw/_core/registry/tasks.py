@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ssfw._core.base.time_limit import ALLOWANCE, time_limit
-from ssfw._core.errors import Interrupted, SchedulerLostError, located, unknown
+from ssfw._core.base.values import read_number
+from ssfw._core.errors import Interrupted, SchedulerLostError, located, require_known
 from ssfw._core.registry.keywords import COMMON
-from ssfw._core.registry.methods import read_number
 from ssfw._core.registry.records import Task
 from ssfw._core.registry.registry import registry
 
@@ -20,14 +20,17 @@ class Call:
     """What a task was asked. `call[name]` is any keyword's value, or None if it was not given."""
 
     task: Task
+    """The task's record."""
     model: Any
+    """The model or the data, as they were given."""
     keywords: Mapping[str, Any]
+    """The keywords that were given."""
 
     def __getitem__(self, name: str) -> Any:
         return self.keywords.get(name)
 
     def with_keywords(self, **changes: Any) -> Call:
-        """A copy with these values."""
+        """A copy in which `changes` replace or add keywords."""
         return Call(self.task, self.model, {**self.keywords, **changes})
 
 
@@ -53,10 +56,7 @@ def _leaves_the_choice(given: Any, task: Task) -> bool:
 
 def run_task(task: str | Task, model: Any, keywords: Mapping[str, Any]) -> Any:
     record = task_named(task)
-    valid = [each.name for each in (*record.keywords, *COMMON)]
-    for name in keywords:
-        if name not in valid:
-            raise unknown("keyword", name, valid)
+    require_known("keyword", keywords, [each.name for each in (*record.keywords, *COMMON)])
     if _leaves_the_choice(keywords.get("method"), record):
         keywords = {**keywords, "method": None}
     with time_limit(_seconds_in_all(keywords.get("max_seconds"))):

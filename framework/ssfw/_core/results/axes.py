@@ -14,7 +14,17 @@ MAX_PANELS = 24
 
 
 def panels(figure: Any, wanted: int, across: int, size: tuple[float, float]) -> list[Any]:
-    """Axes in a grid. Past MAX_PANELS, the title says what is left out."""
+    """Fill a figure with a grid of axes.
+
+    Args:
+        figure: A Matplotlib figure, which is resized to fit.
+        wanted: How many panels. Past 24, the title says what is left out.
+        across: The most panels in a row.
+        size: The width and height of one, in inches.
+
+    Returns:
+        The axes, row by row.
+    """
     shown = min(wanted, MAX_PANELS)
     if shown < wanted:
         figure.suptitle(f"{figure.get_suptitle()} (the first {shown} of {wanted} panels)")
@@ -25,7 +35,13 @@ def panels(figure: Any, wanted: int, across: int, size: tuple[float, float]) -> 
 
 
 def intervals(axis: Any, rows: list[Row], labels: list[str]) -> None:
-    """Each row's estimate and interval, one below another."""
+    """Draw estimates with their intervals, one below another.
+
+    Args:
+        axis: The Matplotlib axes.
+        rows: The estimates.
+        labels: A label for each.
+    """
     estimates = np.array([row.estimate for row in rows])
     widths = np.abs(np.array([row.ci for row in rows]).T - estimates)
     widths[~np.isfinite(widths)] = np.nan
@@ -36,7 +52,7 @@ def intervals(axis: Any, rows: list[Row], labels: list[str]) -> None:
 
 
 def plain_log_labels(axis: Any) -> None:
-    """Label logarithmic axes in plain text, as the usual math text is switched off."""
+    """Label the logarithmic scales of `axis` in plain text, as math text is switched off."""
     from matplotlib.ticker import LogFormatter
 
     for each in (axis.xaxis, axis.yaxis):

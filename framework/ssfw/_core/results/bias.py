@@ -14,6 +14,7 @@ class Bias:
     """The estimated bias of one row: its expected value, less the true one."""
 
     value: float
+    """The estimate of the bias."""
     stderr: float
     """The standard error of `value`."""
     cause: str

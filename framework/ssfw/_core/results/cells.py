@@ -13,13 +13,21 @@ Cell = Callable[[Row], str]
 
 
 def settings(values: Mapping[str, Any]) -> str:
-    """Swept values, as in `k = 2, time = 10`."""
+    """Write swept `values`, as in `k = 2, time = 10`."""
     shown = (f"{v:.10g}" if isinstance(v, float) else str(v) for v in values.values())
     return ", ".join(f"{name} = {text}" for name, text in zip(values, shown, strict=True))
 
 
 def detail(name: str, digits: int = 3) -> Cell:
-    """A column that shows one of a row's `details`, a number to so many digits or else text."""
+    """Make a column that shows one of a row's `details`.
+
+    Args:
+        name: The detail's key.
+        digits: The significant digits of a number. Anything else is shown as text.
+
+    Returns:
+        A function from a row to its cell, for `View.cells`.
+    """
 
     def cell(row: Row) -> str:
         value = row.details.get(name, math.nan)

@@ -11,12 +11,12 @@ from ssfw._core.base.layout import printable, significant
 from ssfw._core.results.axes import intervals, panels
 from ssfw._core.results.rows import Row, grouped, half_width
 
-_FEW_TIMES = 8
+_FEW_TIMES = 8  # with fewer, points and bars read better than a curve and a band
 _MOST_NAMED = 5
 
 
 def over_time(figure: Any, result: list[Row], subject: Callable[[Row], str], trace: Any) -> None:
-    """Quantiles go in the panel of their mean, and a histogram beside its last time."""
+    """Draw curves over time. Quantiles go in their mean's panel, and a histogram beside it."""
     groups = grouped((row for row in result if row.quantile is None), subject)
     quantiles = grouped((row for row in result if row.quantile), lambda r: (r.quantity, r.method))
     colours, samples = _colours(result), max(row.samples for row in result)
@@ -43,8 +43,8 @@ def over_time(figure: Any, result: list[Row], subject: Callable[[Row], str], tra
     axes[0].legend(fontsize="small", title=title, title_fontsize="small")
 
 
-def laws(figure: Any, result: list[Row]) -> None:
-    """Of the last time, if there are several."""
+def histograms(figure: Any, result: list[Row]) -> None:
+    """Draw each quantity's distribution, at the last time if there are several."""
     groups, colours = grouped(result, lambda row: row.quantity), _colours(result)
     axes = panels(figure, len(groups), 2 if len(groups) == 4 else 3, (4.2, 3.2))
     for axis, (name, rows) in zip(axes, groups.items(), strict=False):
@@ -70,13 +70,13 @@ def _levels(rows: list[Row]) -> str:
     levels = [f"{level:g}" for level in grouped(rows, lambda row: row.quantile)]
     if len(levels) > _MOST_NAMED:
         return f"{len(levels)} quantiles, {levels[0]} to {levels[-1]}"
-    return f"quantile{'s' * (len(levels) > 1)} {', '.join(levels)}"
+    return f"{'quantiles' if len(levels) > 1 else 'quantile'} {', '.join(levels)}"
 
 
 def _bars(axis: Any, row: Row, colour: str, orientation: str, *, filled: bool) -> None:
-    edges, shares = row.histogram
+    edges, fractions = row.histogram
     with np.errstate(all="ignore"):
-        heights = np.nan_to_num(shares / np.diff(edges), posinf=0)
+        heights = np.nan_to_num(fractions / np.diff(edges), posinf=0)
     alpha = 0.35 if filled else 1.0
     axis.stairs(heights, edges, orientation=orientation, fill=filled, color=colour, alpha=alpha)
 

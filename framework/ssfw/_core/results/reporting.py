@@ -24,37 +24,34 @@ _FEW = warning(
     "take more samples",
 )
 _NORMAL_QUANTILE = 1.96
-_FEW_OF_A_CONDITION = 2  # its samples are bounded, so a handful say what the rest would
+_FEW_OF_A_CONDITION = 2  # effective samples; an indicator is bounded, so a handful suffice
 
 
 def _cells(question: Question, average: Average, wrt: str | None) -> Iterator[tuple[Row, float]]:
-    certain = question.certain(wrt)
-    lean = average.skewness / math.sqrt(max(average.samples, 1))
-    figures = [
-        average.mean,
-        average.stderr,
-        average.half_width,
-        average.effective,
-        average.sd,
-        lean,
-    ]
-    table = np.stack([np.broadcast_to(figure, certain.shape) for figure in figures], axis=-1)
-    for quantity, cells, sure in zip(question.observables, table.tolist(), certain, strict=True):
+    """A row for each quantity and time, with the standard deviation of its samples."""
+    deterministic = question.certain(wrt)
+    fewest = _FEW_OF_A_CONDITION if wrt else 0
+    skew = average.skewness / math.sqrt(max(average.samples, 1))
+    figures = average.mean, average.stderr, average.half_width, average.effective, average.sd, skew
+    table = np.stack([np.broadcast_to(figure, deterministic.shape) for figure in figures], axis=-1)
+    for quantity, cells, flags in zip(
+        question.observables, table.tolist(), deterministic, strict=True
+    ):
         bounded = (
             is_condition(question.observables[quantity]) and average.samples >= MIN_SAMPLES_TO_STOP
         )
-        for time, cell, is_sure in zip(question.times, cells, sure, strict=True):
-            mean, stderr, half_width, effective, sd, lean = cell
+        for time, cell, is_deterministic in zip(question.times, cells, flags, strict=True):
+            mean, stderr, half_width, effective, sd, skew = cell
             warnings, centre = average.warnings, mean
-            if sd == 0 and not is_sure:
+            if sd == 0 and not is_deterministic:
                 cause = (
                     "every sample had the same value, so the error bar of 0 says nothing of "
                     f"outcomes rarer than about 3 in {average.samples:,}"
                 )
                 warnings += (warning("zero-variance", cause),)
-            elif bounded and _FEW_OF_A_CONDITION * bool(wrt) < effective < MIN_EFFECTIVE_SAMPLES:
+            elif bounded and fewest < effective < MIN_EFFECTIVE_SAMPLES:
                 # Wilson's interval, which lets the variance grow with the mean.
-                shift = half_width / stderr * lean / 2
+                shift = half_width / stderr * skew / 2
                 centre, half_width = mean + shift * half_width, math.hypot(1, shift) * half_width
             elif average.samples == 1 or effective < MIN_EFFECTIVE_SAMPLES:
                 warnings += (_FEW,)
@@ -72,13 +69,29 @@ def _cells(question: Question, average: Average, wrt: str | None) -> Iterator[tu
 
 
 def mean_rows(question: Question, average: Average) -> Iterator[Row]:
-    """Rows for means of the observables, given as [quantity, time]."""
+    """Make the rows for the means of a question's observables.
+
+    Args:
+        question: What was asked.
+        average: The observables' average, as [quantity, time].
+
+    Yields:
+        A row for each quantity and time, with a warning if its interval is in doubt.
+    """
     for row, sd in _cells(question, average, None):
         yield replace(row, details={"sd": sd})
 
 
 def quantile_rows(question: Question, average: Average) -> Iterator[Row]:
-    """Rows for the question's quantiles, from a `law` of the observables as [quantity, time]."""
+    """Make the rows for a question's quantiles, with distribution-free intervals.
+
+    Args:
+        question: What was asked.
+        average: One whose `law` is the distribution of the observables, as [quantity, time].
+
+    Yields:
+        A row for each quantity, time and level.
+    """
     if not (average.law and question.quantiles):
         return
     table = np.array([average.law.quantile(level) for level in question.quantiles])
@@ -107,9 +120,16 @@ def quantile_rows(question: Question, average: Average) -> Iterator[Row]:
 def derivative_rows(
     question: Question, wrt: str, average: Average, level: Average | None = None
 ) -> Iterator[Row]:
-    """Rows for derivatives in `wrt`, given as [quantity, time].
+    """Make the rows for the derivatives in one parameter.
 
-    `level` is the average of the observables themselves, for the elasticity.
+    Args:
+        question: What was asked.
+        wrt: The parameter.
+        average: The average of the derivative's samples, as [quantity, time].
+        level: The average of the observables themselves, for the elasticity.
+
+    Yields:
+        A row for each quantity and time, with a warning if its interval is in doubt.
     """
     shape = (len(question.observables), len(question.times))
     levels = np.broadcast_to(level.mean if level else math.nan, shape).ravel().tolist()
@@ -127,7 +147,15 @@ def derivative_rows(
 
 
 def unaffected_row(row: Row, wrt: str) -> Row:
-    """The derivative in a parameter that cannot matter, from another row of that quantity."""
+    """Make the row for a derivative that the model's structure makes exactly 0.
+
+    Args:
+        row: Another row of the same quantity and time.
+        wrt: The parameter that cannot affect it.
+
+    Returns:
+        A row with the estimate 0 and no error.
+    """
     zero = 0.0 if row.details.get("mean") else math.nan
     kept = {key: value for key, value in row.details.items() if key not in _OF_ONE_PARAMETER}
     return replace(

@@ -17,7 +17,10 @@ from ssfw._core.registry.tasks import task_named
 
 
 def keywords_of(result: Any, folder: Path, model: Any = None) -> dict[str, Any]:
-    """With the model. Its files are looked for as they were named, and then from `folder`."""
+    """The keywords that run a result again, with its model.
+
+    Its files are looked for as they were named, and then from `folder`.
+    """
     try:
         return _keywords(result, folder, model)
     except (KeyError, TypeError, AttributeError) as error:
@@ -41,9 +44,8 @@ def _keywords(result: Any, folder: Path, model: Any) -> dict[str, Any]:
     found = _recorded_model(question, folder) if model is None else model
     found = found if isinstance(found, Model) else load(found, scale=question.get("scale"))
     found = found.tracking(question["initial"])
-    starts = _set_starts(
-        found.with_fixed(fixed) if (fixed := question.get("fix")) else found, question["initial"]
-    )
+    held = found.with_fixed(question["fix"]) if question.get("fix") else found
+    starts = _set_starts(held, question["initial"])
     return {**keywords, "model": found, "set": {**question["parameters"], **starts}}
 
 

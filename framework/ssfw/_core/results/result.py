@@ -12,6 +12,7 @@ import platform
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from ssfw._core.base.files import atomic_write, csv_text
 from ssfw._core.base.text import decode, read_bytes
 from ssfw._core.diagnostics import Diagnostic
 from ssfw._core.errors import InputError, located
+from ssfw._core.registry.records import Task
 from ssfw._core.registry.registry import registry
 from ssfw._core.registry.tasks import run_task
 from ssfw._core.results import rendering
@@ -34,15 +36,31 @@ SCHEMA = 1
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """Rows of estimates, with what is needed to repeat the run. Iterating gives the rows."""
+    """Rows of estimates, with what is needed to repeat the run. Iterating gives the rows.
+
+    Example:
+        >>> import ssfw
+        >>> result = ssfw.sensitivity("birth-death", time=10, method="exact")
+        >>> [row.wrt for row in result]
+        ['birth', 'death']
+        >>> round(result.row(wrt="birth").estimate, 3)
+        6.321
+    """
 
     task: str
+    """The task's name."""
     seed: int
+    """The seed that reproduces it."""
     versions: Mapping[str, str]
+    """The versions of ssfw, Python and the main libraries."""
     question: Mapping[str, Any]
+    """The model, the question and the budget, as plain data."""
     results: tuple[Row, ...]
+    """The rows."""
     skipped: tuple[Skip, ...] = ()
+    """The reasons why methods gave no row."""
     interrupted: bool = False
+    """Whether Ctrl-C or the loss of a cluster ended the run early."""
     paths: Array | None = field(default=None, compare=False)
     """With `simulate(paths=True)`, the values as [path, time, quantity]."""
     _trace: Callable[[int], tuple[Array, Array]] | None = field(default=None, compare=False)
@@ -69,9 +87,14 @@ class Result:
         return Result(**{**copy.deepcopy(self.__getstate__(), memo), "_trace": self._trace})
 
     def with_trace(self, trace: Callable[[int], tuple[Array, Array]]) -> Result:
-        """A copy whose plot shows single paths.
+        """Attach single paths, for the plot.
 
-        `trace(count)` gives fine times, and up to that many paths as [quantity, time, path].
+        Args:
+            trace: `trace(count)` gives fine times, and up to that many paths as [quantity, time,
+                path].
+
+        Returns:
+            A copy whose plot shows them.
         """
         return replace(self, _trace=trace)
 
@@ -83,7 +106,17 @@ class Result:
         return rendering.as_html(view_of(self))
 
     def row(self, **fields: Any) -> Row:
-        """The one row with these field values: `result.row(wrt="k1", method="clr")`."""
+        """Find one row, as in `result.row(wrt="k1", method="clr")`.
+
+        Args:
+            **fields: The values that its fields must have.
+
+        Returns:
+            The row.
+
+        Raises:
+            LookupError: There is not exactly one.
+        """
         found = [r for r in self if all(getattr(r, key) == value for key, value in fields.items())]
         if len(found) != 1:
             raise LookupError(f"{len(found)} rows have {fields}, not one")
@@ -101,16 +134,10 @@ class Result:
         return {row.quantity: row.draws for row in first if row.draws is not None}
 
     def to_arviz(self) -> Any:
-        """`draws` as ArviZ's own object."""
-        try:
-            import arviz
-        except ImportError:
-            raise ImportError("Result.to_arviz needs ArviZ: pip install arviz") from None
-        return (
-            arviz.convert_to_datatree(self.draws)
-            if arviz.__version__ >= "1"
-            else arviz.from_dict(self.draws)
-        )
+        """The posterior `draws` as ArviZ's own object."""
+        arviz = _optional("arviz", "Result.to_arviz needs ArviZ")
+        convert = arviz.convert_to_datatree if arviz.__version__ >= "1" else arviz.from_dict
+        return convert(self.draws)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as in the JSON: an undefined number is None."""
@@ -128,25 +155,22 @@ class Result:
         return dict(_plain(document))
 
     def to_json(self) -> str:
+        """The JSON text of `to_dict`."""
         return json.dumps(self.to_dict(), indent=1, allow_nan=False)
 
     def to_pandas(self) -> Any:
         """A DataFrame with one line for each row."""
-        try:
-            import pandas as pd
-        except ImportError:
-            raise ImportError("Result.to_pandas needs pandas: pip install pandas") from None
-        return pd.DataFrame(map(_flat, self))
+        return _optional("pandas", "Result.to_pandas needs pandas").DataFrame(map(_flat, self))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON or CSV, by the suffix."""
+        """Write the result to `path`, as JSON or CSV by its suffix."""
         text = self.to_json() + "\n" if result_format(path) == ".json" else self._csv()
         with atomic_write(path) as file:
             file.write(text.encode("utf-8", errors="backslashreplace"))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Result:
-        """Read a result that was saved as JSON."""
+        """Read a result that was saved as JSON at `path`."""
         with located(os.fspath(path)):
             text = decode(read_bytes(Path(path), limit=2**30))
             try:
@@ -158,9 +182,17 @@ class Result:
                 raise InputError(f"it is not a result in JSON: {fault}") from None
 
     def rerun(self, *, model: Any = None, **changes: Any) -> Result:
-        """Run its question again, with its seed. `changes` replace the recorded keywords.
+        """Run its question again, with its seed.
 
-        `model` is needed only if that did not come from a file.
+        Args:
+            model: The model, which is needed only if it did not come from a file.
+            **changes: Keywords of the task, which replace the recorded ones.
+
+        Returns:
+            The new result.
+
+        Raises:
+            InputError: A file that it was made from is missing or has changed.
         """
         with located(self._place):
             keywords = {**keywords_of(self, Path(self._place).parent, model), **changes}
@@ -197,9 +229,8 @@ class Result:
 
 def view_of(result: Result) -> View:
     """Its task's own, or the plain one if that task is not installed."""
-    views = {each.name: getattr(each, "view", None) for each in registry().records("task")}
-    view: View = (views.get(str(result.task)) or View)(result)
-    return view
+    views = {task.name: task.view for task in registry().of_type(Task)}
+    return (views.get(str(result.task)) or View)(result)
 
 
 def result_format(path: str | os.PathLike[str]) -> str:
@@ -214,6 +245,13 @@ def result_format(path: str | os.PathLike[str]) -> str:
 def installed_versions() -> dict[str, str]:
     packages = ("ssfw", "numpy", "scipy", "numba", "sympy")
     return {**{name: version(name) for name in packages}, "python": platform.python_version()}
+
+
+def _optional(package: str, need: str) -> Any:
+    try:
+        return import_module(package)
+    except ImportError:
+        raise ImportError(f"{need}: pip install {package}") from None
 
 
 def _flat(row: Row) -> dict[str, Any]:

@@ -20,10 +20,7 @@ def sweep(
     values = [row.sweep[name] for row in result]
     numeric = all(type(value) in (int, float) for value in values)
     wide = numeric and min(values) > 0 and max(values) >= 4 * min(values)
-    groups, relative_error = (
-        grouped(result, subject),
-        relative_errors(result),
-    )
+    groups, relative_error = grouped(result, subject), relative_errors(result)
     slopes = {
         (s.method, s.quantity, s.wrt, (*s.fixed.items(),)): s for s in fits if s.against == name
     }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ssfw._core.base.layout import count, significant
 from ssfw._core.diagnostics import Diagnostic
@@ -12,6 +12,9 @@ from ssfw._core.results import plots
 from ssfw._core.results.cells import CELLS, Cell, detail, settings
 from ssfw._core.results.rows import UNAFFECTED, Row, Skip, grouped
 from ssfw._core.results.sweep_plot import sweep
+
+if TYPE_CHECKING:
+    from ssfw._core.results.result import Result
 
 _SCOPES = {
     "method": "",
@@ -29,12 +32,19 @@ class TextTable:
     """Cells of plain text, under a title and a header."""
 
     title: str
+    """The line above the table."""
     header: Sequence[str]
+    """The names of the columns."""
     body: Sequence[Sequence[str]]
+    """The cells, row by row."""
 
 
 class View:
-    """How one `result` is shown. A column that is not in `cells` shows the detail of its name."""
+    """How one result is shown. A column that is not in `cells` shows the detail of its name.
+
+    Args:
+        result: The result to show.
+    """
 
     preposition: ClassVar[str] = "at"
     """Comes before a row's time, in titles."""
@@ -49,46 +59,51 @@ class View:
     fits_slopes: ClassVar[bool] = False
     """Whether a sweep shows how one sample's variance scales."""
 
-    def __init__(self, result: Any) -> None:
+    def __init__(self, result: Result) -> None:
         self.result = result
         self.rows: list[Row] = list(result.results)
 
     def subject(self, row: Row) -> str:
-        """What a row estimates. A swept keyword's value is in `row.sweep`."""
+        """What `row` estimates. A swept keyword's value is in `row.sweep`."""
         return row.quantity
 
     def title(self, row: Row) -> str:
-        """Its subject, with its time and its swept values."""
+        """The subject of `row`, with its time and its swept values."""
         swept = settings({name: value for name, value in row.sweep.items() if name != "time"})
-        return f"{self.subject(row)} {self._when(row)}".strip() + f", {swept}" * bool(swept)
+        title = f"{self.subject(row)} {self._when(row)}".strip()
+        return f"{title}, {swept}" if swept else title
 
     def ordered(self, rows: Iterable[Row]) -> list[Row]:
-        """The rows to show, in their order."""
+        """Those of `rows` that are to be shown, in their order."""
         return list(rows)
 
     def columns(self, rows: Sequence[Row]) -> list[str]:
-        """Of the table of one method."""
+        """The names of the columns in a table of one method's `rows`."""
         first = rows[0]
-        labels = ["quantity", *["wrt"] * bool(first.wrt), *["time"] * (first.time is not None)]
-        labels += ["quantile"] * (first.quantile is not None)
+        keys = {"wrt": first.wrt or None, "time": first.time, "quantile": first.quantile}
+        labels = ["quantity", *(name for name, value in keys.items() if value is not None)]
         details = [name for name in self.details if all(name in row.details for row in rows)]
         if "approximation" in first.details:
             return [*labels, "estimate", *details]
-        return [
-            *labels,
-            "estimate",
-            "95% interval",
-            *details,
-            *["samples"] * ("states" not in details),
-        ]
+        samples = [] if "states" in details else ["samples"]
+        return [*labels, "estimate", "95% interval", *details, *samples]
 
     def compared_columns(self) -> list[str]:
-        """Of a table with a row for each method."""
-        error = ["error"] * any("error" in row.details for row in self.rows)
+        """The names of the columns in a table with a row for each method."""
+        error = ["error"] if any("error" in row.details for row in self.rows) else []
         return ["method", "estimate", "± 95%", *error, "samples", "events", "seconds", "efficiency"]
 
     def table(self, title: str, header: Sequence[str], rows: Iterable[Row]) -> TextTable:
-        """These columns of these rows."""
+        """Make a table of rows.
+
+        Args:
+            title: The line above it.
+            header: The names of its columns.
+            rows: The rows, one for each line.
+
+        Returns:
+            The table, with its cells as text.
+        """
         own = {"quantity": self.subject} if self.shows_subjects else {}
         known = {**CELLS, **own, **self.cells}
         cells = [known.get(name) or detail(name) for name in header]
@@ -123,7 +138,8 @@ class View:
         """The first line: the task, the model and the seed."""
         result, question = self.result, self.result.question
         parts = [f"{result.task}: {question['model']}"]
-        parts += [f"seed {result.seed}"] * bool(question.get("initial"))  # data draw nothing
+        if question.get("initial"):  # data draw nothing
+            parts.append(f"seed {result.seed}")
         if question.get("average"):
             parts.append(f"averages from time {question['burn_in'] or 0:.10g}")
         if question.get("steady_state"):
@@ -132,7 +148,7 @@ class View:
                 values = {row.details[name] for row in self.rows if name in row.details}
                 if len(values) == 1:
                     parts.append(f"{name.replace('_', ' ')} {significant(values.pop(), digits)}")
-        return ", ".join(parts + ["interrupted"] * result.interrupted)
+        return ", ".join([*parts, "interrupted"] if result.interrupted else parts)
 
     def notes(self) -> list[str]:
         """The lines below the tables: what was chosen, what is approximate, what was skipped."""
@@ -168,7 +184,7 @@ class View:
         ]
 
     def plot(self, figure: Any) -> None:
-        """Draw on a Matplotlib figure: a sweep, curves over time, or the methods side by side."""
+        """Draw on a Matplotlib `figure`: a sweep, curves over time, or the methods side by side."""
         if self.rows[0].sweep:
             sweep(figure, self.rows, self.subject, self.result.slopes)
         elif len({row.time for row in self.rows}) > 1:
@@ -177,12 +193,12 @@ class View:
             plots.comparison(figure, self.ordered(self.rows), self.title)
 
     def plot_over_time(self, figure: Any) -> None:
-        """A panel for each subject, with any single paths, quantiles and histogram."""
+        """Draw on `figure` a panel for each subject, with any paths, quantiles and histogram."""
         plots.over_time(figure, self.rows, self.subject, self.result._trace)
 
     def plot_laws(self, figure: Any) -> None:
-        """A panel for each quantity, with the `histogram` in its details and any quantiles."""
-        plots.laws(figure, self.rows)
+        """Draw on `figure` each quantity's distribution: its `histogram` and any quantiles."""
+        plots.histograms(figure, self.rows)
 
     def _when(self, row: Row) -> str:
         question = self.result.question

@@ -12,7 +12,7 @@ from ssfw._core.base.time_limit import Stop, current_stop
 from ssfw._core.sampling import costs, streams
 
 DEFAULT_MAX_EVENTS = 10**8
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # the increment of SplitMix64 (Steele, Lea and Flood 2014)
 
 
 @dataclass
@@ -37,24 +37,41 @@ class Start:
     paths: NDArray[np.int64]
     """The numbers that pick the paths' random streams."""
     times: NDArray[np.float64]
+    """The time at which each path begins."""
     states: Sequence[NDArray[np.float64]]
-    """As [variable, path]: one array for a path, and two for a pair."""
+    """The states, as [variable, path]: one array for a path, and two for a pair."""
     sums: Sequence[NDArray[np.float64]] = ()
     """For `between_events`: where the accumulators and totals go on from, likewise."""
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Paths `first` to `first + count - 1`. Path i's numbers depend on (seed, i) alone."""
+    """A run of consecutive paths (trajectories). Path i's numbers depend on (seed, i) alone.
+
+    Example:
+        >>> whole, part = Batch(seed=1, first=0, count=4), Batch(seed=1, first=2, count=2)
+        >>> part.paths().tolist()
+        [2, 3]
+        >>> part.uniforms().tolist() == whole.uniforms().tolist()[2:]
+        True
+    """
 
     seed: int
+    """The run's seed."""
     first: int
+    """The number of the first path."""
     count: int
+    """How many paths it has."""
     max_events: int = DEFAULT_MAX_EVENTS
+    """The most events that one path may have."""
     stream: tuple[int, ...] = ()
+    """The indices of the substreams that lead to its random numbers."""
     tally: Tally = field(default_factory=Tally)
+    """What the samplers have reported. Substreams share it."""
     stop: Stop = field(default_factory=current_stop)
+    """Is set once the runner no longer wants the batch."""
     start: Start | None = None
+    """Where the paths begin, if that is not the model's initial state."""
 
     def resumed(self, start: Start) -> Batch:
         """The paths of `start`, on this batch's stream."""
@@ -65,7 +82,7 @@ class Batch:
         return self.start.paths if self.start else np.arange(self.first, self.first + self.count)
 
     def substream(self, index: int) -> Batch:
-        """The same paths, with random numbers independent of this batch's and of other indices."""
+        """The same paths with other random numbers, which are independent for each `index`."""
         return replace(self, stream=(*self.stream, index))
 
     def keys(self) -> NDArray[np.uint64]:
@@ -91,11 +108,16 @@ class Batch:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
     def report(self, events: int, work: float = costs.SCALAR_EVENT) -> None:
-        """Count events, each of about `work` seconds. This is where Ctrl-C and time limits act."""
+        """Count the work done so far. This is where Ctrl-C and time limits act.
+
+        Args:
+            events: The events simulated since the last report.
+            work: The cost of each, in nominal seconds on one core.
+        """
         self.tally.events += events
         self.tally.work += events * work
         self.stop.check()
 
     def warn(self, message: str) -> None:
-        """Attach a warning to every row that uses this batch."""
+        """Attach `message`, from `sdk.warning` or `sdk.note`, to every row that uses this batch."""
         self.tally.warnings[message] = None

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ssfw._core.base.values import read_number
 from ssfw._core.errors import InputError, located, quote
-from ssfw._core.registry.methods import read_number
 from ssfw._core.sampling.batch import DEFAULT_MAX_EVENTS
 
 DEFAULT_SAMPLES = 10_000
@@ -25,32 +25,48 @@ class Budget:
     """Sampling ends at `samples`, at the tolerance or at the time limit, whichever is first."""
 
     samples: int | None = None
+    """The most samples."""
     rtol: float | None = None
+    """The 95% half-width that is small enough, relative to the estimate."""
     atol: float | None = None
+    """The 95% half-width that is small enough."""
     max_seconds: float | None = None
+    """The time limit, apart from compiling."""
     max_events: int = DEFAULT_MAX_EVENTS
+    """The most events in one path."""
     workers: int = 1
+    """How many threads or workers draw batches."""
     etol: float | None = None
     """The half-width that is small enough for an elasticity."""
 
     @property
     def has_tolerance(self) -> bool:
+        """Whether any of `rtol`, `atol` and `etol` is given."""
         return any(each is not None for each in (self.rtol, self.atol, self.etol))
 
     @property
     def sample_limit(self) -> int | None:
+        """The most samples: `samples`, or 10,000 if nothing else would end the run."""
         if self.samples is None and not self.has_tolerance and self.max_seconds is None:
             return DEFAULT_SAMPLES
         return self.samples
 
     def seconds_for(self, methods_left: int, spent: float) -> float:
-        """The next method's share of the time."""
+        """Share out the time among the methods.
+
+        Args:
+            methods_left: How many have yet to run, the next one included.
+            spent: The seconds that earlier ones took.
+
+        Returns:
+            The seconds that the next method may take.
+        """
         if self.max_seconds is not None:
             return (self.max_seconds - spent) / methods_left
         return DEFAULT_SECONDS if self.samples is None else np.inf
 
     def with_samples(self, samples: int) -> Budget:
-        """This many samples, and no tolerance."""
+        """A copy with this many `samples`, and no tolerance."""
         return replace(self, samples=samples, rtol=None, atol=None, etol=None)
 
     def tolerance(self, estimate: Any) -> Any:

@@ -25,9 +25,9 @@ _log = logging.getLogger("ssfw.checkpoint")
 _MARK = "ssfw checkpoint"
 _ARRAY = "<array>"
 _DTYPES = ("<f8", "<i8", "<u8")
-_MAX_BYTES = 2**33
-_LEAST_INTERVAL = 1.0
-_INTERVAL_OVER_WRITE = 50
+_MAX_BYTES = 2**33  # unpacked; a larger file is taken to be damaged
+_LEAST_INTERVAL = 1.0  # seconds between writes
+_INTERVAL_OVER_WRITE = 50  # so that writing takes at most 2% of a run
 
 
 class Checkpoint:
@@ -40,40 +40,33 @@ class Checkpoint:
         if not isinstance(path, str | os.PathLike):
             raise InputError("--checkpoint takes the name of a file")
         check_destination(path)
-        self._path = path
+        self._path, self._flag = path, f"--checkpoint {os.fspath(path)}"
         self._digests: dict[str, str] = {}
         self._states: dict[str, Any] = {}
         self._diagnostics: dict[str, Diagnostic] = {}
-        """Those in the states, by their texts. JSON alone would lose their codes."""
+        """The diagnostics in the states, by their texts. JSON alone would lose their codes."""
         self._next_write = 0.0
         self.seed: int | None = None
         self.version = VERSION
         self.failure: str | None = None
         """Why the latest write failed, if it did."""
         if os.path.exists(path) and os.path.getsize(path):
-            with located(f"--checkpoint {os.fspath(path)}"):
+            with located(self._flag):
                 self._read()
 
     def use_question(self, question: Mapping[str, Any]) -> None:
-        """`question` holds all that the run's numbers depend on."""
+        """Refuse a file of another run. `question` holds all that the numbers depend on."""
         digests = {key: _digest(value) for key, value in question.items()}
         stored = self._digests or digests
-        with located(f"--checkpoint {os.fspath(self._path)}"):
-            if other := [key for key in stored if stored[key] != digests.get(key)]:
-                raise InputError(
-                    f"it belongs to a run with another {', '.join(other)}; name another file"
-                )
-            if other := sorted(digests.keys() - stored.keys()):
-                raise InputError(
-                    f"it belongs to a run with no {', '.join(other)}; name another file"
-                )
+        changed = [key for key in stored if stored[key] != digests.get(key)]
+        if other := changed or sorted(digests.keys() - stored.keys()):
+            what = f"{'another' if changed else 'no'} {', '.join(other)}"
+            raise InputError(f"{self._flag}: it belongs to a run with {what}; name another file")
         self._digests = digests
 
     def use_seed(self, seed: int) -> None:
         if self.seed not in (None, seed):
-            raise InputError(
-                f"--checkpoint {os.fspath(self._path)}: it was made with --seed {self.seed}"
-            )
+            raise InputError(f"{self._flag}: it was made with --seed {self.seed}")
         self.seed = seed
 
     @property
@@ -128,7 +121,7 @@ class Checkpoint:
         self._next_write = now + max(_LEAST_INTERVAL, _INTERVAL_OVER_WRITE * (now - began))
 
     def _copied(self, state: Any) -> Any:
-        """As it would come back from the file, and apart from what the run goes on to change."""
+        """A deep copy of `state`, in the form in which it would come back from the file."""
         if isinstance(state, Mapping):
             return {self._copied(key): self._copied(value) for key, value in state.items()}
         if isinstance(state, list | tuple):

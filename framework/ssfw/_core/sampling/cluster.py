@@ -20,7 +20,10 @@ class Disconnected(Exception):
 
 
 class Cluster(Executor):
-    """Dask's own executor leaves its futures pending, or logs tracebacks, on such a loss."""
+    """An executor on a Dask client.
+
+    Dask's own leaves its futures pending, or logs tracebacks, when the scheduler is lost.
+    """
 
     def __init__(self, client: Any, options: dict[str, Any]) -> None:
         self._client, self._options = client, {**options, "pure": False}

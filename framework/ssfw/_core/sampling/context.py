@@ -24,7 +24,7 @@ from ssfw._core.sampling.moments import Average
 from ssfw._core.sampling.paths import Array
 from ssfw._core.sampling.question import Question
 from ssfw._core.sampling.sampling import Sampling
-from ssfw._core.sampling.scheduler import Course
+from ssfw._core.sampling.scheduler import BatchScheduler
 from ssfw._core.sampling.workers import Work, workers
 
 Item = TypeVar("Item")
@@ -77,8 +77,14 @@ class Environment:
 class Context:
     """One method's run. It counts the events and the seconds that the rows will show.
 
-    `work` is a nominal time on one core, worked out from counts. Unlike `seconds` it is the
-    same in every repeat, so a choice that rests on it can be reproduced.
+    `work` is a nominal time on one core, worked out from counts. Unlike `seconds` it is the same in
+    every repeat, so a choice that rests on it can be reproduced.
+
+    Args:
+        method: The method, whose resolved options become `options`.
+        budget: When its sampling ends.
+        seconds: The time that it may take.
+        around: The seed, the workers and the checkpoint of the run that it is part of.
     """
 
     def __init__(
@@ -105,7 +111,7 @@ class Context:
 
     @property
     def seconds_left(self) -> float:
-        """Of its own seconds. Under `--max-seconds`, work that they leave out shortens them too."""
+        """The seconds that it has left. Under `--max-seconds`, untimed work shortens them too."""
         return min(self._allowed - self.seconds, max(time_left(), self._assured - self.seconds))
 
     @property
@@ -115,6 +121,7 @@ class Context:
 
     @property
     def checkpointed(self) -> bool:
+        """Whether the run has a checkpoint."""
         return self._environment.checkpoint is not None
 
     @property
@@ -132,30 +139,58 @@ class Context:
             self.seconds += clock() - began
 
     def charge(self, work: float) -> None:
-        """For a solver: add to `work`. A method that delegated to it may raise Declined here."""
+        """Add a solver's `work`, in nominal seconds. A method that delegated may raise Declined."""
         self.work += work
         self._environment.watch(self.work)
 
     def average(self, job: Job | Callable[[Batch], Array | Draws]) -> Average:
-        """Draw batches until the budget ends, and average them."""
+        """Draw batches until the budget ends, and average them.
+
+        Args:
+            job: A `Job`, or just its `draw`.
+
+        Returns:
+            The average, with a warning if the time limit or Ctrl-C cut it short.
+
+        Example:
+            >>> import ssfw
+            >>> def run(question, context):
+            ...     found = context.average(lambda batch: batch.uniforms())
+            ...     print(found.samples, round(float(found.mean), 1))
+            ...     yield ssfw.Row(quantity="U", estimate=0.5, stderr=0.0, ci=(0.5, 0.5))
+            >>> from ssfw.sdk import Estimator
+            >>> record = Estimator(name="u", summary="", tasks=("sensitivity",), run=run)
+            >>> _ = ssfw.sensitivity("birth-death", time=1, method=record, samples=4000, seed=1)
+            4000 0.5
+        """
         (outcome,) = self.average_each([job if isinstance(job, Job) else Job(job)])
         if isinstance(outcome, RunError):
             raise outcome
         return outcome
 
     def average_each(self, jobs: Sequence[Job], share: float = 1.0) -> list[Average | RunError]:
-        """Average several jobs within `share` of the time left. Each has its own tolerance."""
+        """Average several jobs, which take turns on the workers.
+
+        Args:
+            jobs: The jobs. The budget's count and tolerance apply to each by itself.
+            share: The fraction of the time left that they may use together.
+
+        Returns:
+            For each job its average, or the `tolerated` error that ended it.
+        """
         checkpoint = self._environment.checkpoint if all(job.saved for job in jobs) else None
-        course = partial(
-            Course,
+        scheduler = partial(
+            BatchScheduler,
             saving=bool(checkpoint),
             width=self._width,
             waived=self._environment.waived,
             patient=not checkpoint or checkpoint.version > 1,
         )
-        courses = [course(job, self.budget, self._origin()) for job in jobs[:1]]
-        courses += [course(job, self.budget, self._origin(), leader=courses[0]) for job in jobs[1:]]
-        sampling = Sampling(courses)
+        schedulers: list[BatchScheduler] = []
+        for job in jobs:
+            leader = schedulers[0] if schedulers else None
+            schedulers.append(scheduler(job, self.budget, self._origin(), leader=leader))
+        sampling = Sampling(schedulers)
         if checkpoint:
             self._run_saved(sampling, checkpoint, [[job.samples, job.unit] for job in jobs], share)
         else:
@@ -169,22 +204,42 @@ class Context:
     def each(
         self, work: Callable[[Batch], Outcome], count: int = 1, share: float = 1.0
     ) -> list[Outcome]:
-        """Call `work` on batches of one path each, on this machine's threads, for a pilot.
+        """Call a function on batches of one path each, on this machine's threads, for a pilot.
 
-        Returns the first ones: those that ended before Ctrl-C, within `share` of the time left.
+        Args:
+            work: The function.
+            count: How many calls to make. Call i gets path i.
+            share: The fraction of the time left that they may use.
+
+        Returns:
+            The outcomes of the first calls: those that ended in time and before Ctrl-C.
         """
         return self._calls(work, [()] * count, share, None)
 
     def map(
         self, work: Callable[[Batch, Item], Outcome], items: Sequence[Item], share: float = 1.0
     ) -> list[Outcome]:
-        """As `each`, for chains and long runs. `work` and the items may go to other machines."""
+        """Call a function on each item, for chains and long runs. Both may go to other machines.
+
+        Args:
+            work: The function. Call i gets the batch of path i, and item i.
+            items: The items.
+            share: The fraction of the time left that the calls may use.
+
+        Returns:
+            The outcomes of the first calls: those that ended in time and before Ctrl-C.
+        """
         return self._calls(work, [(item,) for item in items], share, self._environment.executor)
 
     def once(self, key: Hashable, prepare: Callable[[], Outcome]) -> Outcome:
-        """What `prepare` gives, kept for the other runs that the same method delegates.
+        """Prepare something once for all the runs that the same method delegates.
 
-        None is not kept. The key must tell apart all that the outcome depends on, but the seed.
+        Args:
+            key: It must tell apart all that the outcome depends on, but the seed.
+            prepare: Works out the outcome. None is not kept.
+
+        Returns:
+            The outcome.
         """
         if self._environment.prepared.get(key) is None:
             self._environment.prepared[key] = prepare()
@@ -206,13 +261,18 @@ class Context:
         return [(*key, amount) for key, amount in work.items()]
 
     def remember(self, name: str, state: Callable[[], Any]) -> None:
-        """Keep numbers, text and arrays, in lists and dictionaries, if there is a checkpoint."""
+        """Keep a state in the checkpoint, if there is one.
+
+        Args:
+            name: The name by which `recall` finds it.
+            state: Gives numbers, text and arrays, in lists and dictionaries.
+        """
         if checkpoint := self._environment.checkpoint:
             saved = {"state": state(), "seconds": self.seconds, "events": self.events}
             checkpoint.put(f"{self._environment.place}/{name}", saved)
 
     def recall(self, name: str) -> Any:
-        """What a run before this one remembered, or None. Its seconds and events come back too."""
+        """What an earlier run kept as `name`, or None. Its seconds and events come back too."""
         checkpoint = self._environment.checkpoint
         if not (saved := checkpoint and checkpoint.get(f"{self._environment.place}/{name}")):
             return None
@@ -222,9 +282,9 @@ class Context:
     def _origin(self) -> Batch:
         return Batch(self.seed, 0, 0, self.budget.max_events, self._environment.stream, stop=Stop())
 
-    def _part(self, **changes: Any) -> Environment:
+    def _part(self) -> Environment:
         self._parts += 1
-        return self._environment.inside(self._parts, **changes)
+        return self._environment.inside(self._parts)
 
     def _count(self, tallies: Sequence[Any]) -> None:
         self.events += sum(tally.events for tally in tallies)

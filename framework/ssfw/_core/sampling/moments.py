@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ssfw._core.sampling.law import Law
+from ssfw._core.sampling.empirical import Law
 from ssfw._core.sampling.paths import Array
 
-MIN_EFFECTIVE_SAMPLES = 20
+MIN_EFFECTIVE_SAMPLES = 20  # the sample variance then has a relative error of about 1 / sqrt(20)
 _NORMAL_QUANTILE = 1.959963984540054
 
 
@@ -36,12 +36,8 @@ class Moments:
         with np.errstate(all="ignore"):
             offsets = samples - shift[..., None]
             squares = offsets * offsets
-            sums = (
-                offsets.sum(-1),
-                squares.sum(-1),
-                _dot(squares, offsets),
-                _dot(squares, squares),
-            )
+            third, fourth = _dot(squares, offsets), _dot(squares, squares)
+            sums = offsets.sum(-1), squares.sum(-1), third, fourth
         return cls(samples.shape[-1], shift, sums)
 
     def merged(self, later: Moments) -> Moments:
@@ -79,31 +75,38 @@ def _dot(left: Array, right: Array) -> Array:
 class Average:
     """The means of a job's samples, in the job's shape. Indexing picks out a part.
 
-    `effective` is the number of samples over their kurtosis: about how many of them carry
-    the variance. With no samples, every figure is a single NaN.
+    With no samples, every figure is a single NaN.
     """
 
     samples: int = 0
+    """How many samples were drawn."""
     mean: Any = math.nan
+    """The sample means."""
     sd: Any = math.nan
+    """The sample standard deviations."""
     effective: Any = math.nan
+    """The number of samples over their kurtosis: about how many of them carry the variance."""
     extras: Mapping[str, Average] = field(default_factory=dict)
+    """The averages of the draws' `extras`."""
     warnings: tuple[str, ...] = ()
+    """The diagnostics from the batches, and the reason for an early end."""
     skewness: Any = math.nan
+    """The sample skewness."""
     law: Law | None = None
-    """Of the draws' `law`, if they gave one. Indexing leaves it whole."""
+    """The empirical distribution of the draws' `law`, if any. Indexing leaves it whole."""
 
     @property
     def stderr(self) -> Any:
+        """The standard errors of the means."""
         return self.sd / math.sqrt(max(self.samples, 1))
 
     @property
     def half_width(self) -> Any:
-        """Of the 95% interval, by Student's t."""
+        """The half-widths of the 95% intervals, by Student's t."""
         return self.stderr * _t_quantile(max(self.samples - 1, 1))
 
     def extra(self, name: str) -> Average:
-        """The average of one of the job's extra arrays."""
+        """The average of the job's extra array of this `name`."""
         return self.extras[name] if self.samples else self
 
     def __getitem__(self, index: Any) -> Average:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssfw._core.errors import InputError, RunError, located, quote
+from ssfw._core.errors import InputError, RunError, quote
 from ssfw._core.model.base import Model
 from ssfw._core.model.symbolic import TIME, Expr
-from ssfw._core.registry.methods import read_number, split_list
 from ssfw._core.registry.records import EDITION
 from ssfw._core.sampling.paths import Array
 
@@ -46,15 +45,24 @@ class Question:
     """
 
     task: str
+    """The name of the task that asks it."""
     model: Model
+    """The model, with any values that the user set."""
     observables: Mapping[str, Expr]
+    """The quantities, by the text that names them."""
     times: tuple[float, ...]
+    """The times, in increasing order."""
     wrt: tuple[str, ...] = ()
+    """The parameters in which derivatives are wanted."""
     mode: str = "point"
+    """"point", "average" or "steady-state"."""
     burn_in: float | None = None
+    """The time at which an average begins."""
     relaxation: Relaxation | None = None
+    """What the pilot run for a steady state found, once it has run."""
     edition: int = EDITION
-    """Of the defaults. It is older than the present one in a run resumed from an old checkpoint."""
+    """The edition of the defaults. It is older than the present one in a run resumed from an old
+    checkpoint."""
     quantiles: tuple[float, ...] = ()
     """The levels of the quantiles that are wanted besides."""
 
@@ -95,8 +103,8 @@ class Question:
         return data
 
     def needs(self) -> list[str]:
-        """What a simulator must support to serve it."""
-        return self.model.needs() + ["integrals"] * (self.mode != "point")
+        """The abilities that a simulator must have in its `supports` to answer it."""
+        return self.model.needs() + ([] if self.mode == "point" else ["integrals"])
 
     def features(self) -> dict[str, str]:
         """What an estimator must say that it `handles`, each with the words for a refusal."""
@@ -113,24 +121,32 @@ class Question:
         return self.model._influences_until(self.observables, end)
 
     def affects(self, parameter: str, quantity: str) -> bool:
-        """False if the model's structure makes this derivative exactly 0."""
+        """Say whether a derivative may differ from 0.
+
+        Args:
+            parameter: The parameter's name.
+            quantity: A key of `observables`.
+
+        Returns:
+            False if the model's structure makes the derivative exactly 0.
+        """
         return parameter in self._influences[quantity]
 
     def certain(self, wrt: str | None = None) -> NDArray[np.bool_]:
-        """Which means, or derivatives in `wrt`, have no sampling error, as [quantity, time]."""
-        certain = np.zeros((len(self.observables), len(self.times)), dtype=bool)
+        """Which means, or derivatives in `wrt`, are deterministic, as [quantity, time]."""
+        deterministic = np.zeros((len(self.observables), len(self.times)), dtype=bool)
         variables = set(self.model.variables)
         start = np.equal(self.times, 0) & (not self.model._may_draw_at_start())
-        for row, (name, observable) in zip(certain, self.observables.items(), strict=True):
+        for row, (name, observable) in zip(deterministic, self.observables.items(), strict=True):
             used = {symbol.name for symbol in observable.free_symbols} & variables
             if not any(self.model.initial[variable].distribution for variable in used):
                 row[:] = start | all(map(self.model.is_constant, used))
             if wrt and not self.affects(wrt, name):
                 row[:] = True
-        return certain
+        return deterministic
 
     def require_finite(self, values: Array) -> Array:
-        """Pass on the observables' values, [quantity, time, path], if they are all finite."""
+        """Return the observables' `values`, [quantity, time, path], or raise if not finite."""
         if not np.isfinite(values).all():
             quantity, time, path = np.argwhere(~np.isfinite(values))[0]
             raise RunError(
@@ -139,66 +155,3 @@ class Question:
                 "has no mean; where(condition, value, otherwise) can guard it"
             )
         return values
-
-
-def listed(given: Any) -> list[Any]:
-    """One item or several, as a list. Text is split at its commas."""
-    if given is None:
-        return []
-    if isinstance(given, str):
-        return split_list(given) or [given]
-    if isinstance(given, Iterable) and not isinstance(given, Mapping):
-        return [item for part in given for item in listed(part)]
-    return [given]
-
-
-def read_observables(model: Model, of: Any) -> dict[str, Expr]:
-    """The quantities that `--of` names, or by default the model's own."""
-    observables = {}
-    for source in listed(of) or model.default_observables():
-        with located(f"--of {quote(source)}"):
-            observables[str(source)] = model.expression(source)
-    return observables
-
-
-def read_times(given: Any) -> tuple[float, ...]:
-    """A number, several, or `START:STOP:COUNT`, in increasing order."""
-    times: list[float] = []
-    with located("--time"):
-        for item in listed(given):
-            times += read_grid(item) if ":" in str(item) else [read_number(item)]
-            if len(times) > MAX_ROWS:
-                raise InputError(f"that is more than the limit of {MAX_ROWS:,} times")
-        if not times:
-            raise InputError("give a time, a list such as 10,20,30, or START:STOP:COUNT")
-        if min(times) < 0:
-            raise InputError(f"a time cannot be negative, as {min(times):g} is")
-        if max(times) > 1e300:
-            raise InputError(f"{max(times):g} is past the limit of 1e300")
-    return tuple(sorted({time + 0.0 for time in times}))
-
-
-def read_quantiles(given: Any) -> tuple[float, ...]:
-    """Levels between 0 and 1, written as times are, in increasing order."""
-    levels: list[float] = []
-    with located("--quantile"):
-        for item in listed(given):
-            levels += read_grid(item) if ":" in str(item) else [read_number(item)]
-        for level in levels:
-            if not 0 < level < 1:
-                hint = f"; write {level:g}% as {level / 100:g}" * (1 < level < 100)
-                raise InputError(f"a level must be above 0 and below 1, unlike {level:g}{hint}")
-    return tuple(sorted(set(levels)))
-
-
-def read_grid(text: str) -> list[float]:
-    if text.count(":") != 2:
-        raise InputError(f"write {quote(text)} as START:STOP:COUNT")
-    start, stop, count = text.split(":")
-    first, last, points = read_number(start), read_number(stop), read_number(count, whole=True)
-    if not 2 <= points <= MAX_ROWS or last <= first:
-        raise InputError(
-            f"in START:STOP:COUNT, STOP must be above START and COUNT from 2 to {MAX_ROWS:,}, "
-            f"unlike in {quote(text)}"
-        )
-    return [float(f"{time:.15g}") for time in np.linspace(first, last, points)]

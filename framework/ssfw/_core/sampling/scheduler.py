@@ -20,21 +20,29 @@ from ssfw._core.sampling.moments import Average
 from ssfw._core.sampling.paths import Array
 from ssfw._core.sampling.stopping import samples_needed, worst_elasticity
 
-_PILOT_BATCHES = 8
-_BATCH_EVENTS = 2**23
-_FIRST_BATCH_EVENTS = 2**22
-_BATCH_NUMBERS = 2**19
-_CHEAP_EVENTS = 2**24
+_PILOT_BATCHES = 8  # of the least size, so that all workers start before a path's cost is known
+_BATCH_EVENTS = 2**23  # in a batch: enough to hide its overhead, and few enough to stop promptly
+_FIRST_BATCH_EVENTS = 2**22  # a first batch that needs more shows that paths are long
+_BATCH_NUMBERS = 2**19  # outputs in a batch, which bounds its memory
+_CHEAP_EVENTS = 2**24  # what a patient job may spend beyond its tolerance
 _FULL_WIDTHS = 4  # side-by-side paths are fastest in this many times their least number
 
 
-class Course:
-    """`width` paths cost as much as one. The tolerance does not apply to the `waived` parameters.
+class BatchScheduler:
+    """Sizes one job's batches, and merges their totals in order until the budget ends.
 
-    If a path of the first batch is long, and the job allows it, the course starts again with
-    small batches. That is judged by events and not by the clock, so a seed fixes the result.
-    A course with a `leader` waits for that one's verdict, and makes no trial of its own.
-    A `patient` one draws cheap paths beyond the tolerance, as a rare one may carry the mean.
+    If a path of the first batch is long, and the job allows it, it starts again with small batches.
+    That is judged by events and not by the clock, so a seed fixes the result.
+
+    Args:
+        job: The source of samples.
+        budget: When to stop.
+        origin: The batch whose seed, stream and event limit all batches have.
+        saving: Whether the values that the job keeps must also go into a checkpoint.
+        width: How many paths cost as much as one.
+        waived: The parameters to which the tolerance does not apply.
+        leader: Another job's scheduler, whose verdict on long paths it waits for and adopts.
+        patient: Whether to draw cheap paths beyond the tolerance, as a rare one may carry the mean.
     """
 
     def __init__(
@@ -46,7 +54,7 @@ class Course:
         saving: bool,
         width: int = 1,
         waived: Container[str] = (),
-        leader: Course | None = None,
+        leader: BatchScheduler | None = None,
         patient: bool = True,
     ) -> None:
         if job.grain >= Job.grain:  # a finer grain is of replicates, each of many paths
@@ -115,9 +123,8 @@ class Course:
     def merge_finished(self) -> None:
         while self.pending and self.pending[0][1].done():
             batch, future = self.pending.popleft()
-            if batch.max_events < self._origin.max_events and isinstance(
-                future.exception(), EventLimitError
-            ):
+            trial = batch.max_events < self._origin.max_events
+            if trial and isinstance(future.exception(), EventLimitError):
                 return self._start_again_small()
             self._on_trial = False
             try:
@@ -177,8 +184,8 @@ class Course:
     def _largest(self, first: Totals) -> int:
         numbers = sum(m.shift.size for m in (first.values, *first.extras.values()))
         by_events = _BATCH_EVENTS * first.values.count // max(first.events, 1)
-        if self._grain < self.job.grain:
-            by_events = max(by_events, _FULL_WIDTHS * self._width * (self._width > 1))
+        if self._grain < self.job.grain and self._width > 1:
+            by_events = max(by_events, _FULL_WIDTHS * self._width)
         return max(1, min(by_events, _BATCH_NUMBERS // max(numbers, 1), self.job.largest_batch))
 
     def _add(self, totals: Totals) -> None:
@@ -191,7 +198,7 @@ class Course:
             if self.budget.has_tolerance:
                 wanted = samples_needed(average, self.budget, self.job, self._waived)
                 cheap = min(DEFAULT_SAMPLES, _CHEAP_EVENTS * count / max(self.totals.events, 1))
-                needed = min(needed, max(wanted, cheap * self._patient))
+                needed = min(needed, max(wanted, cheap) if self._patient else wanted)
         self.fraction = count / needed
         if self.fraction >= 1:
             self._finish()

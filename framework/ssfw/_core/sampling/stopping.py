@@ -11,16 +11,16 @@ from ssfw._core.sampling.budget import DEFAULT_SAMPLES, Budget
 from ssfw._core.sampling.jobs import MIN_SAMPLES_TO_STOP, Job
 from ssfw._core.sampling.moments import MIN_EFFECTIVE_SAMPLES, Average
 
-_PATIENCE_IF_ALL_EQUAL = 16
-_PATIENCE_IF_NEGLIGIBLE = 2
+_PATIENCE_IF_ALL_EQUAL = 16  # times the least samples, before a variance of 0 is believed
+_PATIENCE_IF_NEGLIGIBLE = 2  # the same, for a derivative of 0 of a quantity that is not 0
 _FAR_INSIDE = 5  # an elasticity whose interval is this many times too narrow need not be trusted
 
 
-def elasticity_half_width(value: Any, slope: Average, level: Average) -> Any:
-    """Of value * slope / level, with the two errors taken as independent."""
+def elasticity_half_width(value: Any, derivative: Average, level: Average) -> Any:
+    """The half-width of value * derivative / level, with the two errors taken as independent."""
     with np.errstate(all="ignore"):
-        of_level = slope.mean * level.half_width / level.mean
-        return np.abs(value / level.mean) * np.hypot(slope.half_width, of_level)
+        of_level = derivative.mean * level.half_width / level.mean
+        return np.abs(value / level.mean) * np.hypot(derivative.half_width, of_level)
 
 
 def worst_elasticity(average: Average, job: Job) -> float:
@@ -30,7 +30,7 @@ def worst_elasticity(average: Average, job: Job) -> float:
 
 
 def samples_needed(average: Average, budget: Budget, job: Job, waived: Container[str]) -> float:
-    """For the tolerance and for error bars that can be trusted, in all but the `waived`."""
+    """The samples that reach the tolerance with trustworthy error bars, but for the `waived`."""
     wanted = np.full(np.shape(average.mean), np.inf if job.wrt else DEFAULT_SAMPLES, float)
     with np.errstate(all="ignore"):
         if budget.rtol or budget.atol:
@@ -62,11 +62,8 @@ def _shortfall(average: Average, job: Job) -> Any:
 
 def _for_estimates(average: Average, budget: Budget, job: Job) -> Any:
     narrowing = np.square(average.half_width / budget.tolerance(average.mean))
-    if (
-        job.half_width
-        and average.samples >= job.least_samples
-        and np.all((narrowing <= 1) | job.certain)
-    ):
+    narrow_enough = average.samples >= job.least_samples and np.all((narrowing <= 1) | job.certain)
+    if job.half_width and narrow_enough:
         narrowing = np.square(job.half_width(average) / budget.tolerance(average.mean))
     needed = average.samples * np.fmax(narrowing, _shortfall(average, job))
     return np.where(average.sd == 0, _PATIENCE_IF_ALL_EQUAL * job.least_samples, needed)
@@ -74,8 +71,8 @@ def _for_estimates(average: Average, budget: Budget, job: Job) -> Any:
 
 def _for_elasticities(average: Average, etol: float, job: Job) -> Any:
     narrowing = np.square(_elasticity_widths(average, job) / etol)
-    doubt = np.fmin(_shortfall(average, job), _FAR_INSIDE**2 * narrowing)
-    needed = average.samples * np.fmax(narrowing, doubt)
+    for_trust = np.fmin(_shortfall(average, job), _FAR_INSIDE**2 * narrowing)
+    needed = average.samples * np.fmax(narrowing, for_trust)
     # A quantity that has been 0 on every path may yet have a mean, and so an elasticity.
     patience = np.where(np.isnan(narrowing), _PATIENCE_IF_ALL_EQUAL, _PATIENCE_IF_NEGLIGIBLE)
     return np.where(average.sd == 0, patience * job.least_samples, needed)

@@ -14,13 +14,13 @@ from ssfw._core.base.time_limit import Stopped, stopped_by
 from ssfw._core.errors import RunError
 from ssfw._core.sampling.batch import Batch, Tally
 
-POLL_SECONDS = 0.05
-_LONGEST_TIMER = 1e6
+POLL_SECONDS = 0.05  # how late a time limit or Ctrl-C may be noticed
+_LONGEST_TIMER = 1e6  # seconds; a timer cannot wait for ever
 Work = Callable[..., Any]
 
 
 class Workers:
-    """Each future gives what `work(batch, *arguments)` returned, and the batch's tally."""
+    """A pool whose futures give what `work(batch, *arguments)` returned, and the batch's tally."""
 
     def __init__(self, executor: Executor, count: int) -> None:
         self._executor = executor
@@ -32,7 +32,7 @@ class Workers:
 
 
 class _Remote(Workers):
-    """Closures travel as cloudpickle's bytes, so that any executor can carry them."""
+    """Workers on an executor. Closures travel as cloudpickle's bytes, so any can carry them."""
 
     def __init__(self, executor: Executor, count: int, seconds: float) -> None:
         super().__init__(executor, count)
@@ -56,7 +56,7 @@ def _run(work: Work, batch: Batch, *arguments: Any) -> tuple[Any, Tally]:
 
 
 class _Returned:
-    """Arrives as its content, by way of cloudpickle. In one process, it unpacks as that."""
+    """A batch's outcome, which is pickled by cloudpickle, or in one process just unpacked."""
 
     def __init__(self, content: tuple[Any, Tally]) -> None:
         self._content = content
@@ -96,7 +96,7 @@ def _run_elsewhere(work: bytes, parcel: bytes, seconds: float) -> Any:
 
 @contextmanager
 def workers(executor: Executor | None, count: int, seconds: float) -> Iterator[Workers]:
-    """The caller sets its batches' stops before it leaves, as threads are waited for."""
+    """The pool for one run. Set its batches' stops before leaving, as threads are waited for."""
     if executor is not None:
         try:
             yield _Remote(executor, count, seconds)

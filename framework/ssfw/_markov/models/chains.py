@@ -14,16 +14,19 @@ from ssfw._core.model.base import Model
 from ssfw._core.model.printing import to_text
 from ssfw._core.model.symbolic import Expr, finite_number
 
-MAX_STATES = 2000
-_SHOWN = 200
-_ROUNDING = 1e-14
+MAX_STATES = 2000  # its matrix is dense, and all its eigenvalues are found
+_SHOWN = 200  # transitions that `ssfw show` lists
+_ROUNDING = 1e-14  # an eigenvalue this near 1 is the stationary mode
 
 
 class ChainModel(Model):
-    """One variable that takes `values`. Row i of `transitions` gives the next law from values[i].
+    """A finite Markov chain in discrete time, with one variable.
 
-    An entry is a number or an expression in the parameters. The other keywords are those of
-    `Model`.
+    Args:
+        values: The values that the variable takes.
+        transitions: The transition matrix. Row i is the distribution of the next value after
+            `values[i]`. An entry is a number or an expression in the parameters.
+        **common: The keywords of `Model`.
     """
 
     kind = "chain"
@@ -60,9 +63,8 @@ class ChainModel(Model):
     def matrix(self) -> NDArray[np.float64]:
         """The transition probabilities at this model's parameter values."""
         matrix = self._numbers.copy()
-        for cell, value in zip(
-            self._formulas, self.evaluate([*self._formulas.values()]), strict=True
-        ):
+        values = self.evaluate([*self._formulas.values()])
+        for cell, value in zip(self._formulas, values, strict=True):
             matrix[cell] = value
         for index, row in enumerate(matrix):
             if not (row.min() >= -1e-12 and abs(row.sum() - 1) <= 1e-9):
@@ -73,7 +75,7 @@ class ChainModel(Model):
         return np.maximum(matrix, 0)
 
     def relaxation_time(self) -> float:
-        """The steps in which its slowest mode averages out, among the states that it can reach."""
+        """The inverse spectral gap, in steps, among the states that it can reach."""
         matrix, (start,) = self.matrix(), self.initial.values()
         first = self.values.index(start.values(self.parameters)[0])
         kept = scipy.sparse.csgraph.breadth_first_order(matrix, first, return_predecessors=False)
@@ -107,4 +109,4 @@ class ChainModel(Model):
             )
             for i, j in np.argwhere(matrix)[:_SHOWN]
         ]
-        return rows + [("...", "", "")] * bool(np.count_nonzero(matrix) > _SHOWN)
+        return [*rows, ("...", "", "")] if np.count_nonzero(matrix) > _SHOWN else rows

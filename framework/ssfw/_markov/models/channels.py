@@ -16,26 +16,34 @@ from ssfw._core.model.symbolic import TIME, Expr, less_equal, where
 
 @dataclass(frozen=True)
 class Channel:
-    """Species held constant are in `sides`, but in neither `reactants` nor `change`.
+    """A reaction as it is simulated.
 
-    Its law is written out only when it is asked for, as large networks have no need of it.
+    Its rate law is written out only when it is asked for, as large networks have no need of it.
     """
 
     name: str
+    """The reaction's name."""
     index: int
+    """Its place among the model's channels."""
     sides: tuple[Mapping[str, int], Mapping[str, int]]
+    """The stoichiometry of its reactants and of its products, as they were written."""
     reactants: Mapping[str, int]
+    """The molecules that it needs, less the species that are held constant."""
     change: Mapping[str, int]
+    """What a firing adds to each species that it changes."""
     formula: Expr
-    """The rate constant under `mass_action`, and otherwise the whole law."""
+    """The rate constant under `mass_action`, and otherwise the whole rate law."""
     mass_action: bool
+    """Whether it has stochastic mass-action kinetics."""
 
     @property
     def equation(self) -> str:
+        """Its equation as text, such as `2 A + B -> C`."""
         return " -> ".join(map(_side_text, self.sides)).strip()
 
     @cached_property
     def law(self) -> Expr:
+        """Its rate law, whether or not the reactants are there."""
         return _mass_action(self.formula, self.sides[0]) if self.mass_action else self.formula
 
     @property
@@ -57,7 +65,7 @@ class Channel:
 
     @property
     def guards(self) -> dict[str, int]:
-        """The reactants whose lack does not make the law zero by itself."""
+        """The reactants whose lack does not make the rate law zero by itself, with their orders."""
         return {
             species: order
             for species, order in self.reactants.items()
@@ -71,11 +79,12 @@ class Channel:
 
     @property
     def propensity(self) -> Expr:
-        """The law where the reactants are there, and 0 elsewhere."""
+        """The rate law where the reactants are there, and 0 elsewhere."""
         return where(self.available, self.law, 0)
 
     @property
     def timed(self) -> bool:
+        """Whether its rate law depends on time."""
         return TIME.name in _names(self.formula)
 
 
@@ -110,5 +119,13 @@ def _vanishes_below(law: Expr, species: Expr, order: int) -> bool:
 
 
 def jump_matrix(species: Sequence[str], channels: Sequence[Channel]) -> NDArray[np.int64]:
-    """What a firing of each channel adds to each species, as [species, channel]."""
+    """Make the stoichiometric matrix.
+
+    Args:
+        species: The species, one for each row.
+        channels: The reactions, one for each column.
+
+    Returns:
+        What a firing of each channel adds to each species.
+    """
     return np.array([[each.change.get(name, 0) for each in channels] for name in species])

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ssfw._core.errors import InputError, quote, unknown
+from ssfw._core.errors import InputError, quote, require_known, unknown
 from ssfw._core.model.base import Model
 from ssfw._core.model.parser import NAME
 from ssfw._core.model.symbolic import Expr
@@ -23,16 +22,15 @@ Side = Mapping[str, int]
 
 @dataclass(frozen=True)
 class Reaction:
-    """An equation such as `2 A + B -> C`, with a `rate` or a `propensity`.
-
-    The equation may also be two mappings of species to numbers. `rate` is a mass-action
-    constant: the propensity is the rate times the product of binomial(count, order).
-    `propensity` is the whole law.
-    """
+    """A reaction, with exactly one of `rate` and `propensity`."""
 
     equation: str | tuple[Side, Side]
+    """Text such as `2 A + B -> C`, or two mappings of species to numbers."""
     rate: Any = None
+    """A mass-action constant: the propensity is this times the product of binomial(count, order).
+    """
     propensity: Any = None
+    """The whole rate law."""
 
 
 def read_channel(
@@ -49,8 +47,7 @@ def read_channel(
         change[species] = change.get(species, 0) - order
         if mass_action and order > MAX_ORDER:
             raise InputError(f"a mass-action order is past the limit of {MAX_ORDER}")
-    for species in itertools.filterfalse(model.initial.__contains__, change):
-        raise unknown("species", species, model.initial)
+    require_known("species", change, model.initial)
     source = reaction.rate if mass_action else reaction.propensity
     formula = formulas(source) if isinstance(source, Hashable) else model.expression(source)
     steps = {species: step for species, step in change.items() if step}
@@ -78,11 +75,8 @@ def _side(model: Model, text: str) -> dict[str, int]:
 
 
 def _as_reaction(given: Any) -> Reaction:
-    if not isinstance(given, Reaction) and isinstance(given, Mapping):
-        keys = [field.name for field in fields(Reaction)]
-        for key in given:
-            if key not in keys:
-                raise unknown("key", str(key), keys)
+    if isinstance(given, Mapping):
+        require_known("key", given, [field.name for field in fields(Reaction)])
         values: dict[str, Any] = {"equation": None, **given}
         given = Reaction(**values)
     if not isinstance(given, Reaction) or not isinstance(given.equation, str | tuple):

@@ -26,7 +26,7 @@ class EventFault(IntEnum):
 def event_error(
     model: ReactionModel, name: str, fault: int, value: float, time: float, assignment: int = 0
 ) -> RunError:
-    """`value` is the one at fault, or the number of firings."""
+    """The error for an `EventFault`. `value` is the one at fault, or the number of firings."""
     subject, when = f"event {quote(name)}", f"at time {time:.6g}"
     if fault == EventFault.delay:
         return RunError(f"{subject} has the delay {value:g} {when}; a delay must be 0 or more")

@@ -43,7 +43,7 @@ def with_stepped_parameters(
 
 
 def read_event(model: Model, given: Event | Mapping[str, Any]) -> Event:
-    """With its text as expressions."""
+    """Check an event, and turn its texts into expressions."""
     event = given if isinstance(given, Event) else _from_table(model, given)
     for name in event.assignments:
         if name in model.definitions:

@@ -17,30 +17,34 @@ from ssfw._markov.models.triggers import timing_of
 class Event:
     """When `trigger` turns true, the `assignments` are made after `delay`, all at once.
 
-    In place of a trigger, `every` repeats it with that period, first at `start` or else after
-    one period. An assignment may hold draws, such as `binomial(X, 0.5)`. One that several
-    assignments share has a name in `draws`.
-
-    Of events that are due together, the one of highest `priority` goes first, and ties are
-    random. The flags are SBML's: whether it outlasts its trigger, whether the trigger counts
-    as true before time 0, and whether the values are those of the time of the trigger.
-
-    `conversions` turn a variable's value, `Event.VALUE`, into its amount as the event fires.
+    The three flags have their meanings in SBML Level 3.
     """
 
     VALUE: ClassVar[Expr] = sympy.Symbol("<value>")
+    """Stands for the assigned value, in `conversions`."""
 
     trigger: Any = None
+    """A condition on the state and the time."""
     assignments: Mapping[str, Any] = field(default_factory=dict)
+    """The new value of each variable. It may hold draws, such as `binomial(X, 0.5)`."""
     delay: Any = 0
+    """The time from the trigger to the firing."""
     priority: Any = 0
+    """Of events that are due together, the highest goes first. Ties are random."""
     persistent: bool = True
+    """Whether it still fires if its trigger turns false during the delay."""
     true_before_start: bool = False
+    """Whether the trigger counts as true before time 0."""
     values_from_trigger: bool = True
+    """Whether the values are those of the time of the trigger, and not of the firing."""
     every: Any = None
+    """In place of a trigger: the period with which it repeats."""
     start: Any = None
+    """The first time of an event that repeats. By default it is one period."""
     draws: Mapping[str, Any] = field(default_factory=dict)
+    """Named random draws, which several assignments can share."""
     conversions: Mapping[str, Any] = field(default_factory=dict)
+    """By variable: what turns `Event.VALUE` into an amount as the event fires."""
 
     def timing_inputs(self) -> set[str]:
         """The names that decide when it fires, apart from time."""
@@ -81,7 +85,7 @@ class Event:
 
 
 def with_expressions(event: Event, change: Callable[[Any], Expr]) -> Event:
-    """With `change` applied to each of its expressions."""
+    """A copy of the event, with `change` applied to each of its expressions."""
     parts = [p for p in ("trigger", "every", "start") if getattr(event, p) is not None]
     changed: dict[str, Any] = {p: change(getattr(event, p)) for p in (*parts, "delay", "priority")}
     for table in ("assignments", "conversions"):

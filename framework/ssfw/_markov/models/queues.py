@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import sympy
 
-from ssfw._core.errors import Declined, InputError, located, quote, unknown
+from ssfw._core.errors import Declined, InputError, located, quote, require_known
 from ssfw._core.model.base import Model
 from ssfw._core.model.distributions import Distribution, read_distribution, with_fractions
 from ssfw._core.model.printing import to_text
@@ -35,11 +35,11 @@ class Station:
     next: Mapping[str, Expr]
     servers: Expr = sympy.S.One
     capacity: Expr | None = None
-    """Of those in service and those waiting. An arrival that finds it full is lost."""
+    """The most customers, in service and waiting. An arrival that finds it full is lost."""
 
     @property
     def sizes(self) -> dict[str, Expr]:
-        """Those of `servers` and `capacity` that are not at their defaults."""
+        """Its `servers` and `capacity`, where they are not at their defaults."""
         given = {"servers": None if self.servers == 1 else self.servers, "capacity": self.capacity}
         return {key: value for key, value in given.items() if value is not None}
 
@@ -49,11 +49,14 @@ class Station:
 
 
 class QueueModel(Model):
-    """Each variable counts the customers at a station, those in service included.
+    """A network of queues. Each variable counts the customers at a station, in service or not.
 
-    `stations` maps each to its `service`, and optionally its `arrival`, its routing
-    probabilities `next`, its `servers` and its `capacity`. A station Q also has the quantities
-    `Q.busy`, `Q.waiting`, `Q.wait` and `Q.lost`. The other keywords are those of `Model`.
+    A station Q also has the quantities `Q.busy`, `Q.waiting`, `Q.wait` and `Q.lost`.
+
+    Args:
+        stations: For each station its `service` time, and optionally its `arrival` times, its
+            routing probabilities `next`, its `servers` and its `capacity`.
+        **common: The keywords of `Model`.
     """
 
     kind = "queues"
@@ -79,7 +82,7 @@ class QueueModel(Model):
         return [name for name in names if name in self.stations or name not in self.initial]
 
     def tracking(self, names: Container[str]) -> Self:
-        """`Q.wait` and `Q.lost` tell of the latest arrival at the station Q."""
+        """A copy that keeps any `Q.wait` and `Q.lost` in `names`, of the latest arrival at Q."""
         wanted = {
             name: station
             for station in self.stations
@@ -104,9 +107,9 @@ class QueueModel(Model):
             with located(f"station {quote(name)}"):
                 for times in filter(None, (station.arrival, station.service)):
                     times.check(self, duration=True)
-                chances = self.evaluate([*station.next.values()])
-                if not (min(chances, default=0) >= 0 and sum(chances) <= 1 + 1e-9):
-                    raise InputError(f"next needs chances that sum to 1 or less, not {chances}")
+                routing = self.evaluate([*station.next.values()])
+                if not (min(routing, default=0) >= 0 and sum(routing) <= 1 + 1e-9):
+                    raise InputError(f"next needs chances that sum to 1 or less, not {routing}")
                 self._check_sizes(name, station)
 
     def exponential_network(self) -> ReactionModel:
@@ -128,8 +131,10 @@ class QueueModel(Model):
                 busy = apply("min", count, station.servers)
             rate = apply("/", busy, station.service.mean)
             leaving = apply("max", 0, 1 - sympy.Add(*station.next.values()))
-            for target, chance in [*station.next.items(), ("", leaving)]:
-                reactions.update(self._moves(f"{name} -> {target}", name, target, rate * chance))
+            for target, probability in [*station.next.items(), ("", leaving)]:
+                reactions.update(
+                    self._moves(f"{name} -> {target}", name, target, rate * probability)
+                )
         return ReactionModel(
             name=self.name,
             parameters=self.parameters,
@@ -140,15 +145,16 @@ class QueueModel(Model):
     def dynamics(self) -> list[tuple[str, str, str]]:
         rows = []
         for name, station in self.stations.items():
-            rows += [(name, "arrival", str(station.arrival))] * bool(station.arrival)
+            if station.arrival:
+                rows.append((name, "arrival", str(station.arrival)))
             rows.append((name, "service", str(station.service)))
             rows += [(name, key, to_text(size)) for key, size in station.sizes.items()]
-            rows += [(name, f"next {to}", to_text(chance)) for to, chance in station.next.items()]
+            rows += [(name, f"next {to}", to_text(p)) for to, p in station.next.items()]
         return rows
 
     def _structure(self) -> list[Any]:
-        laws = [law for each in self.stations.values() for law in (each.arrival, each.service)]
-        return with_fractions(super()._structure(), laws)
+        times = [t for each in self.stations.values() for t in (each.arrival, each.service)]
+        return with_fractions(super()._structure(), times)
 
     def _moves(
         self, label: str, source: str, target: str, rate: Expr
@@ -160,15 +166,15 @@ class QueueModel(Model):
             full = apply(">=", self.symbol(target), capacity)
             outcomes = [(False, rate * (1 - full)), (True, rate * full)]
         flag = f"{target}.lost"
-        for lost, law in outcomes:
-            name, before = label + ", lost" * lost, {source: 1} if source else {}
+        for lost, propensity in outcomes:
+            name, before = f"{label}, lost" if lost else label, {source: 1} if source else {}
             after = {target: 1} if target and not lost else {}
             if flag in self.initial:
                 after[flag], was = int(lost), self.symbol(flag)
                 sides = {**before, flag: 1}, after
-                yield f"{name}, after a loss", Reaction(sides, propensity=law * was)
-                law *= apply("==", was, 0)
-            yield name, Reaction((before, after), propensity=law)
+                yield f"{name}, after a loss", Reaction(sides, propensity=propensity * was)
+                propensity *= apply("==", was, 0)
+            yield name, Reaction((before, after), propensity=propensity)
 
     def _has_independent_gaps(self, name: str) -> bool:
         """Whether the time to the next arrival says nothing of what the last one found.
@@ -209,16 +215,14 @@ class QueueModel(Model):
 
     def _station(self, name: str, given: Any) -> Station:
         with located(f"station {quote(name)}"):
-            for key in given if isinstance(given, Mapping) else ():
-                if key not in _KEYS:
-                    raise unknown("key", str(key), _KEYS)
+            require_known("key", given if isinstance(given, Mapping) else (), _KEYS)
             if not isinstance(given, Mapping) or "service" not in given:
                 raise InputError('it needs a service time, as in service = "exponential(1)"')
             routes = self._by_variable(given.get("next", {}), "next")
             return Station(
                 self._times(given, "arrival") if "arrival" in given else None,
                 self._times(given, "service"),
-                {target: self._constant(chance) for target, chance in routes.items()},
+                {target: self._constant(probability) for target, probability in routes.items()},
                 **{key: self._size(given, key) for key in _SIZES if key in given},
             )
 

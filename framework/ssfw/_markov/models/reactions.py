@@ -9,15 +9,16 @@ from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, Self
 
-from ssfw._core.errors import InputError, located, quote
-from ssfw._core.model.base import Model
+import sympy
+
+from ssfw._core.errors import InputError, located, quote, unknown
+from ssfw._core.model.base import FIRED, Model
 from ssfw._core.model.dependent import fixed_start, start_of, starts_in
 from ssfw._core.model.initial import InitialValue
 from ssfw._core.model.printing import to_text
 from ssfw._core.model.symbolic import Expr, apply
 from ssfw._markov.models.causes import able_to_fire, direct_causes, upstream
 from ssfw._markov.models.channels import Channel
-from ssfw._markov.models.counters import with_counters
 from ssfw._markov.models.equations import Reaction, read_channel
 from ssfw._markov.models.event_reading import check_period, read_event, with_stepped_parameters
 from ssfw._markov.models.events import Event, change_texts, timing_text, with_expressions
@@ -25,8 +26,8 @@ from ssfw._markov.models.timetable import events_by
 from ssfw._markov.models.triggers import timing_of
 
 MAX_REACTIONS = 1_000_000
-_MANY = 400
-_UNFELT = 1e-4  # a share of an amount that rounding may take
+_LARGE_NETWORK = 400  # species or reactions, past which they are not listed or watched one by one
+_NEGLIGIBLE_ROUNDING = 1e-4  # the fraction of an amount that rounding may take
 
 
 @dataclass(frozen=True)
@@ -39,20 +40,33 @@ class _Unwritten:
 
 
 class ReactionModel(Model):
-    """A reaction network. The arguments mirror the tables of a model file.
+    """A reaction network: a continuous-time Markov chain on counts.
 
-    `reactions` maps names to `Reaction`s, or to dictionaries with the same keys.
-    `events` maps names to `Event`s, or to dictionaries with the keys of a file. A parameter `k`
-    that an event sets becomes a variable, which starts at the parameter `k.value`.
-    The species in `fixed` are changed by no reaction. With `rounded`, the initial values of
-    the others are rounded to counts. The other keywords are those of `Model`.
+    The arguments mirror the tables of a model file.
+
+    Args:
+        reactions: By name, each `Reaction`, or a dictionary with the same keys.
+        fixed: The species that no reaction changes.
+        events: By name, each `Event`, or a dictionary with the keys of a file. A parameter `k` that
+            an event sets becomes a variable, which starts at the parameter `k.value`.
+        rounded: Whether to round to counts the initial values of the species that are not fixed.
+        **common: The keywords of `Model`.
+
+    Example:
+        >>> model = ReactionModel(
+        ...     state={"A": 10, "B": 0},
+        ...     parameters={"k": 0.5},
+        ...     reactions={"dimerise": Reaction("2 A -> B", rate="k")},
+        ... )
+        >>> model.channels[0].change
+        {'B': 1, 'A': -2}
     """
 
     kind = "reactions"
     channels: tuple[Channel, ...]
     """The reactions as they are simulated. Accumulators and totals number them in this order."""
     events: dict[str, Event]
-    """By name, with their texts as expressions."""
+    """The events by name, with their texts as expressions."""
     fixed: frozenset[str]
     _causes: dict[str, set[str]] | None
 
@@ -92,7 +106,9 @@ class ReactionModel(Model):
         # What nothing changes need be no count, and rounding it would change the rates.
         idle = self._rounded - self._moving - self.fixed
         exact = {name: self._exact_starts[name].values(self.parameters)[0] for name in idle}
-        if fractions := [n for n, x in exact.items() if min(x % 1, -x % 1) > _UNFELT * x]:
+        if fractions := [
+            n for n, x in exact.items() if min(x % 1, -x % 1) > _NEGLIGIBLE_ROUNDING * x
+        ]:
             self._fix(fractions)
         self.check_initial()
 
@@ -102,9 +118,24 @@ class ReactionModel(Model):
         return changed
 
     def with_counters(self, reactions: Iterable[str]) -> Self:
-        """A copy with a variable `fired(NAME)` for each of these reactions, which counts them."""
-        changed: Self = with_counters(self, reactions)
-        return changed
+        """A copy with a variable `fired(NAME)` that counts the firings of each of `reactions`."""
+        channels, places = [*self.channels], {each.name: each.index for each in self.channels}
+        counters: dict[str, Any] = {}
+        for reaction in reactions:
+            if reaction not in places:
+                raise unknown("reaction", reaction, places)
+            name, channel = f"{FIRED}{reaction})", channels[places[reaction]]
+            counters[name], (left, right) = 0, channel.sides
+            channels[channel.index] = replace(
+                channel, sides=(left, {**right, name: 1}), change={**channel.change, name: 1}
+            )
+        changed = copy.copy(self)
+        changed.channels = tuple(channels)
+        changed.initial = MappingProxyType({**self.initial, **counters})
+        # The parser drops spaces.
+        spellings = {key: n for n in counters for key in (n, "".join(n.split()))}
+        changed._names = self._names | {key: sympy.Symbol(n) for key, n in spellings.items()}
+        return changed.with_values(counters).with_fixed(())
 
     def check_initial(self) -> None:
         super().check_initial()
@@ -143,10 +174,10 @@ class ReactionModel(Model):
     def default_observables(self) -> list[str]:
         """A large network's named sums, if it has any."""
         names = super().default_observables()
-        return names[len(self.initial) :] or names if len(self.initial) > _MANY else names
+        return names[len(self.initial) :] or names if len(self.initial) > _LARGE_NETWORK else names
 
     def needs(self) -> list[str]:
-        return ["events"] * bool(self.events) + ["time"] * bool(self._timed)
+        return [need for need, has in (("events", self.events), ("time", self._timed)) if has]
 
     def timed_events(self) -> list[str]:
         """The names of the events that fire at the same times on every path."""
@@ -162,16 +193,20 @@ class ReactionModel(Model):
         return [name for name, event in self.events.items() if timing_of(event.trigger).cyclic]
 
     def irregularity(self, *, timed_events: bool = False) -> str | None:
-        """What keeps it from being a plain jump process with rates that are constant in time.
+        """Say what keeps it from being a time-homogeneous jump process.
 
-        With `timed_events`, those count as plain: a path is that between them.
+        Args:
+            timed_events: Whether to allow events at fixed times, between which it is such a
+                process.
+
+        Returns:
+            The first event or time-dependent rate, as a clause, or None if there is none.
         """
         allowed = self.timed_events() if timed_events else ()
         for name in self.events:
             if name not in allowed:
-                return f"the model has the event {quote(name)}" + timed_events * (
-                    ", whose times are found along each path"
-                )
+                why = ", whose times are found along each path" if timed_events else ""
+                return f"the model has the event {quote(name)}{why}"
         timed = self.time_dependent()
         return f"the propensity of reaction {quote(timed[0])} depends on time" if timed else None
 
@@ -181,14 +216,15 @@ class ReactionModel(Model):
         return expression.xreplace({channel.rate: channel.propensity for channel in channels})
 
     def event_rates(self, variables: Iterable[str]) -> dict[str, Expr]:
-        if len(self.channels) > _MANY or self.irregularity():
+        if len(self.channels) > _LARGE_NETWORK or self.irregularity():
             return {}
         changed = set(variables)
         return {c.name: c.propensity for c in self.channels if changed & c.change.keys()}
 
     def dynamics(self) -> list[tuple[str, str, str]]:
-        rows = [(c.name, c.equation, to_text(c.propensity)) for c in self.channels[:_MANY]]
-        rows += [("...", f"{len(self.channels) - _MANY:,} more", "")] * (len(self.channels) > _MANY)
+        rows = [(c.name, c.equation, to_text(c.propensity)) for c in self.channels[:_LARGE_NETWORK]]
+        if len(self.channels) > _LARGE_NETWORK:
+            rows.append(("...", f"{len(self.channels) - _LARGE_NETWORK:,} more", ""))
         for name, event in self.events.items():
             changes = (
                 f"{key} {'~' if key in event.draws else '='} {text}"
@@ -199,16 +235,16 @@ class ReactionModel(Model):
 
     def _structure(self) -> list[Any]:
         text = lru_cache(maxsize=None)(to_text)
-        laws = [[c.equation, c.mass_action, text(c.formula)] for c in self.channels]
+        reactions = [[c.equation, c.mass_action, text(c.formula)] for c in self.channels]
         flags = [
             [to_text(e.priority), e.persistent, e.true_before_start, e.values_from_trigger]
             + [to_text(each) for each in e.conversions.values() if e.delay != 0]
             for e in self.events.values()
         ]
-        return [*super()._structure(), laws, flags, sorted(self.fixed)]
+        return [*super()._structure(), reactions, flags, sorted(self.fixed)]
 
     def time_dependent(self) -> list[str]:
-        """The names of the reactions whose laws use `time`."""
+        """The names of the reactions whose rate laws use `time`."""
         return list(self._timed)
 
     def _fix(self, names: Iterable[str]) -> None:
@@ -224,11 +260,8 @@ class ReactionModel(Model):
             else replace(c, reactants=moving(c.reactants), change=moving(c.change))
             for c in self.channels
         )
-        changes = [
-            *(c.change for c in self.channels),
-            *(e.assignments for e in self.events.values()),
-        ]
-        self._moving = frozenset().union(*changes)
+        assigned = (event.assignments for event in self.events.values())
+        self._moving = frozenset[str]().union(*(c.change for c in self.channels), *assigned)
         self._set_starts({})
 
     def _set_starts(self, starts: Mapping[str, InitialValue]) -> None:

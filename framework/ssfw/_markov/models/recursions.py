@@ -24,10 +24,14 @@ def _check_size(size: int) -> None:
 
 
 class RecursionModel(Model):
-    """Each step takes fresh `draws`, and then sets all of `update` at once from the old state.
+    """A stochastic recursion in discrete time.
 
-    A draw may use the state and the draws before it. A variable with no update keeps its
-    value. The other keywords are those of `Model`.
+    Each step takes fresh draws, and then sets all the variables at once from the old state.
+
+    Args:
+        update: The next value of each variable. One with no entry keeps its value.
+        draws: By name, the distribution of each draw. It may use the state and the draws before it.
+        **common: The keywords of `Model`.
     """
 
     kind = "recursion"
@@ -74,10 +78,14 @@ class RecursionModel(Model):
 
 
 class DiffusionModel(Model):
-    """dX = drift dt + noise dW, in the sense of Ito, to be simulated at the time `step`.
+    """A stochastic differential equation dX = drift dt + noise dW, in the sense of Ito.
 
-    A `noise` entry is one expression, for a Brownian motion of the variable's own, or a list
-    whose items go with motions that all lists share. The other keywords are those of `Model`.
+    Args:
+        step: The time step at which it is simulated.
+        drift: The drift of each variable.
+        noise: For each variable one expression, for a Brownian motion of its own, or a list whose
+            items go with motions that all lists share.
+        **common: The keywords of `Model`.
     """
 
     kind = "diffusion"
@@ -95,10 +103,8 @@ class DiffusionModel(Model):
         self.step = finite_number(step, "step")
         if self.step <= 0:
             raise InputError(f"step must be above 0, not {step}")
-        drift, noise = (
-            self._by_variable(drift or {}, "drift"),
-            self._by_variable(noise or {}, "noise"),
-        )
+        drift = self._by_variable(drift or {}, "drift")
+        noise = self._by_variable(noise or {}, "noise")
         lengths = {len(entry) for entry in noise.values() if isinstance(entry, list | tuple)}
         if len(lengths) > 1:
             raise InputError("the lists in noise must be of one length, an item for each motion")
@@ -121,17 +127,8 @@ class DiffusionModel(Model):
         return self.drift[variable] == 0 and not self.noise[variable]
 
     def dynamics(self) -> list[tuple[str, str, str]]:
-        return [
-            (
-                f"d{name}",
-                "=",
-                " + ".join(
-                    [f"({to_text(drift)}) dt"]
-                    + [
-                        f"({to_text(term)}) dW{motion + 1}"
-                        for motion, term in self.noise[name].items()
-                    ]
-                ),
-            )
-            for name, drift in self.drift.items()
-        ] + [("dt", "=", f"{self.step:g}")]
+        rows = []
+        for name, drift in self.drift.items():
+            noise = (f"({to_text(term)}) dW{k + 1}" for k, term in self.noise[name].items())
+            rows.append((f"d{name}", "=", " + ".join([f"({to_text(drift)}) dt", *noise])))
+        return [*rows, ("dt", "=", f"{self.step:g}")]

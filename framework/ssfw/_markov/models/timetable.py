@@ -29,19 +29,28 @@ Evaluate = Callable[[list[Expr], Any], list[Times]]
 
 @dataclass(frozen=True)
 class Firing:
-    """One firing of the event of this name. Its values are those at the time `triggered`,
-    or with None those that it finds as it fires."""
+    """One firing of a timed event."""
 
     event: str
+    """The event's name."""
     time: float
+    """When it fires."""
     priority: float
+    """Its priority among the firings at that time."""
     triggered: float | None
+    """The time whose state gives its values, or None for the state that it finds as it fires."""
 
 
 def timetable(model: ReactionModel, parameters: Mapping[str, float], until: float) -> list[Firing]:
-    """The firings of timed events that act or take their values by the time `until`.
+    """List the firings of the events whose times do not depend on the path.
 
-    They are in order of time, and then of falling priority.
+    Args:
+        model: The model.
+        parameters: The values of its parameters.
+        until: Firings that neither act nor take their values by this time are left out.
+
+    Returns:
+        The firings in order of time, and then of falling priority.
     """
     firings = [
         firing
@@ -63,8 +72,8 @@ def events_by(model: ReactionModel, end: float) -> list[Event]:
     return [event for name, event in model.events.items() if name not in idle]
 
 
-def last_novelty(model: ReactionModel) -> float:
-    """By this time each timed event has fired for the last time, or has begun to repeat.
+def last_new_firing(model: ReactionModel) -> float:
+    """The time by which each timed event has fired for the last time, or has begun to repeat.
 
     It is also past the fixed times in the other events' triggers.
     """

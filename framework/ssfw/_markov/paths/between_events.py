@@ -26,10 +26,19 @@ def between_events(
     batch: Batch,
     advance: Advance,
 ) -> list[Array]:
-    """What `advance` gives at `times`, with each copy's timed events applied on the way.
+    """Simulate from one timed event to the next, and apply the events on the way.
 
     Each stretch between events has random numbers of its own, as the Markov property allows.
-    An output at the time of an event shows the state after it.
+
+    Args:
+        model: The model.
+        settings: The parameter values of each copy: one for a path, and two for a pair.
+        times: The output times. An output at the time of an event shows the state after it.
+        batch: The paths.
+        advance: `advance(times, batch)` simulates from the batch's `start`, with no events.
+
+    Returns:
+        For each copy its variables and then its sums, as [item, time, path].
     """
     count = len(model.variables)
     rows = starting_rows(model, settings, batch)

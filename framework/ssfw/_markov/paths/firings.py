@@ -32,24 +32,24 @@ from ssfw._markov.paths.steppers import Stepper
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _ScheduledFiring:
     firing: Firing
     place: int
-    """In the timetable."""
+    """Its index in the timetable."""
     turn: int
-    """Among the firings of its own event."""
+    """Its index among the firings of its own event."""
 
 
 @lru_cache(maxsize=256)
 def _agenda(
     model: ReactionModel, values: tuple[float, ...], until: float
-) -> dict[float, tuple[list[_Entry], list[_Entry]]]:
+) -> dict[float, tuple[list[_ScheduledFiring], list[_ScheduledFiring]]]:
     """At each time, the firings that take their values, and those that are due."""
-    agenda: dict[float, tuple[list[_Entry], list[_Entry]]] = {}
+    agenda: dict[float, tuple[list[_ScheduledFiring], list[_ScheduledFiring]]] = {}
     turns = Counter[str]()
     firings = timetable(model, dict(zip(model.parameters, values, strict=True)), until)
     for place, firing in enumerate(firings):
-        entry = _Entry(firing, place, turns[firing.event])
+        entry = _ScheduledFiring(firing, place, turns[firing.event])
         turns[firing.event] += 1
         for part, time in enumerate((firing.triggered, firing.time)):
             if time is not None and time <= until:
@@ -58,7 +58,7 @@ def _agenda(
 
 
 class Firings:
-    """Those of one copy of the model, up to the time `until`."""
+    """The timed firings of one copy of the model, up to the time `until`."""
 
     def __init__(
         self, model: ReactionModel, parameters: Parameters, batch: Batch, began: Array, until: float
@@ -92,32 +92,29 @@ class Firings:
 
     def _evaluate(self, value: Expr, state: Array, known: dict[str, Any]) -> Array:
         names, function = _function(value)
-        given = (
-            known[n]
-            if n in known
-            else state[self._rows[n]]
-            if n in self._rows
-            else self._parameters[n]
-            for n in names
-        )
+        known = {n: state[self._rows[n]] for n in names if n in self._rows} | known
+        given = (known[n] if n in known else self._parameters[n] for n in names)
         return np.full(state.shape[1], function(*given)[0], float)
 
-    def _values(self, entry: _Entry, now: float, state: Array) -> dict[str, Array]:
+    def _values(self, entry: _ScheduledFiring, now: float, state: Array) -> dict[str, Array]:
         event, known = self._model.events[entry.firing.event], dict[str, Any]({TIME.name: now})
         for index, (name, draw) in enumerate(event.draws.items()):
-            stream = self._batch.substream(
-                streams.EVENT_DRAWS + [*self._model.events].index(entry.firing.event)
-            )
+            place = [*self._model.events].index(entry.firing.event)
+            stream = self._batch.substream(streams.EVENT_DRAWS + place)
             keys = stream.substream(entry.turn).substream(index).keys()
             arguments = [self._evaluate(each, state, known) for each in draw.arguments]
             known[name] = np.empty(keys.size)
             kernel = _draw_kernel(draw.source(["first", "second"][: len(arguments)]))
             kernel(
-                _Draws(Stepper.new_rng(), keys, arguments[0], arguments[-1], known[name], keys.size)
+                _DrawState(
+                    Stepper.new_rng(), keys, arguments[0], arguments[-1], known[name], keys.size
+                )
             )
         return {n: self._evaluate(value, state, known) for n, value in event.assignments.items()}
 
-    def _fire(self, entry: _Entry, now: float, state: Array, paths: NDArray[np.bool_]) -> None:
+    def _fire(
+        self, entry: _ScheduledFiring, now: float, state: Array, paths: NDArray[np.bool_]
+    ) -> None:
         model, event = self._model, entry.firing.event
         values = dict(self._promised.get(entry.place) or self._values(entry, now, state))
         for name, conversion in model.events[event].conversions.items():
@@ -141,7 +138,7 @@ def _function(value: Expr) -> tuple[list[str], Callable[..., list[Any]]]:
 
 
 @dataclass
-class _Draws:
+class _DrawState:
     rng: Words
     keys: Words
     firsts: Floats
@@ -155,14 +152,14 @@ class _Draws:
 def one_draw(rng: Words, first: float, second: float) -> float: ...
 
 
-def _draw_each(draws: _Draws) -> None:
+def _draw_each(draws: _DrawState) -> None:
     for path in range(draws.count):
         seed(draws.rng, draws.keys[path])
         draws.values[path] = one_draw(draws.rng, draws.firsts[path], draws.seconds[path])
 
 
 @cache
-def _draw_kernel(draw: str) -> Callable[[_Draws], None]:
+def _draw_kernel(draw: str) -> Callable[[_DrawState], None]:
     return build_kernel(
         _draw_each, f"@inlined\ndef one_draw(rng, first, second):\n    return {draw}\n"
     )

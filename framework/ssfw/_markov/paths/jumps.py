@@ -27,7 +27,7 @@ class Jump:
 
 
 def by_flags(copy: int, reactions: int, changes: Changes) -> Jump:
-    """From `fired{copy}_{j}`."""
+    """The jump of a rule that sets `fired{copy}_{j}`."""
     lines = []
     for name, steps in changes.items():
         for j, step in steps.items():
@@ -37,7 +37,7 @@ def by_flags(copy: int, reactions: int, changes: Changes) -> Jump:
 
 
 def by_number(copy: int, reactions: int, changes: Changes) -> Jump:
-    """From `chosen{copy}`, at three instructions for a variable, however many reactions move it.
+    """The jump of a rule that sets `chosen{copy}`, at three instructions for each variable.
 
     A word holds a variable's steps, and a shift brings the chosen one to the top. The jump waits
     for the next step, so that the state needs no copy for the output.

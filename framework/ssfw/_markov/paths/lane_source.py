@@ -18,7 +18,7 @@ from ssfw._markov.models.reactions import ReactionModel
 from ssfw._markov.paths.jumps import by_flags, by_number
 from ssfw._markov.paths.lane_loop import FAULT, LANES
 
-_SUM_BLOCK = 4
+_SUM_BLOCK = 4  # terms in one chain of additions; see `_running_sums`
 _STREAM = [f"stream{index}" for index in range(4)]
 
 
@@ -35,10 +35,15 @@ class JumpRule:
     """
 
     template: Path
+    """The template's file."""
     copies: int = 1
+    """1 for a path, or 2 for a coupled pair."""
     channel_reals: tuple[str, ...] = ()
+    """The names of the floats that it keeps for each channel."""
     channel_words: tuple[str, ...] = ()
+    """The names of the 64-bit words that it keeps for each channel."""
     numbered: bool = False
+    """Whether it sets `chosen{copy}` in place of the `fired` flags."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ def write_program(model: ReactionModel, request: PathRequest, rule: JumpRule) ->
     def gather(part: str) -> list[Any]:
         return [item for each in copies for item in getattr(each, part)]
 
-    draws = _Draws()
+    draws = _StepDraws()
     helpers = {"draw_uniform": draws.uniform, "draw_exponential": draws.exponential}
     blocks = {"start": "", **render_blocks(rule.template, channels=channels, **helpers)}
     if request.until_equal and rule.copies == 2:
@@ -76,15 +81,18 @@ def write_program(model: ReactionModel, request: PathRequest, rule: JumpRule) ->
         blocks["step"] += f"\ndt = select({' & '.join(equal)}, inf, dt)"
     reals = [f"{name}{j}" for name in rule.channel_reals for j in channels]
     words = [f"{name}{j}" for name in rule.channel_words for j in channels]
-    words += ["key"] * ("key" in blocks["step"])
+    if "key" in blocks["step"]:
+        words.append("key")
     streams = _STREAM if draws.names else []
     zeroed = [*gather("blocked_names"), *gather("pending")]
-    totals = [f"{name}{j}" for name in ("firings", "exposure") for j in channels] * request.totals
+    totalled = channels if request.totals else ()
+    totals = [f"{name}{j}" for name in ("firings", "exposure") for j in totalled]
     moved_in_step = [] if rule.numbered else gather("moving")
     remembered = ["now", *moved_in_step, *gather("sums")]
     started = [*gather("state"), "now", *gather("sums"), *totals]
     names = [*started, *zeroed, *reals, *words, *streams, *draws.names, "due"]
-    names += ["last_fired", "no_firing"] * request.totals
+    if request.totals:
+        names += ["last_fired", "no_firing"]
     names += [f"was_{name}" for name in remembered]
     rows = {name: index for index, name in enumerate(names)}
     layout = {
@@ -111,7 +119,7 @@ def write_program(model: ReactionModel, request: PathRequest, rule: JumpRule) ->
         draws=draws,
         arrivals=gather("arrivals"),
         changing=["now", *gather("sums"), *zeroed],
-        totals=channels if request.totals else (),
+        totals=totalled,
         numbered=rule.numbered,
         remembered=remembered,
         state=gather("state"),
@@ -224,7 +232,7 @@ class _Copy:
 def _running_sums(
     prefix: str, terms: Sequence[str], factors: Sequence[tuple[str, str] | None]
 ) -> Iterable[str]:
-    """In blocks, as one long chain of additions would leave the processor waiting."""
+    """Cumulative sums, in blocks, as one long chain of additions would stall the processor."""
     for j, (term, pair) in enumerate(zip(terms, factors, strict=True)):
         first = j - j % _SUM_BLOCK
         if j > first and pair:
@@ -234,7 +242,7 @@ def _running_sums(
         yield f"{prefix}{j} = partial" + (f" + {prefix}{first - 1}" if first else "")
 
 
-class _Draws:
+class _StepDraws:
     """The random numbers of a step, which the kernel draws ahead of it."""
 
     def __init__(self) -> None:

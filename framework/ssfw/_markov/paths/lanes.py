@@ -24,9 +24,8 @@ from ssfw._markov.paths.lane_loop import LANES, LaneRun, Lanes, run_lanes
 from ssfw._markov.paths.lane_source import JumpRule, write_program
 from ssfw._markov.paths.outputs import Outputs, starting_rows
 
-MAX_REACTIONS = 400
+MAX_REACTIONS = 400  # a lane kernel unrolls every reaction, so a larger one compiles too slowly
 _SLICE_WORK = 1_000_000  # rows times steps in one call of the kernel: some tens of milliseconds
-# Nominal seconds, fitted to the examples on one core with AVX2.
 _CALLS = re.compile(r"\b(?:power|exp|log|keyed_word)\(")
 _LOOP_LINES = 3  # charged to every step, beside its own assignments
 
@@ -35,6 +34,13 @@ class LaneKernel:
     """A reaction model compiled with a jump rule, to run many paths at once in SIMD lanes.
 
     It follows timed events, by running from each to the next.
+
+    Args:
+        request: The model, and what to record.
+        rule: How the next jump is chosen.
+
+    Raises:
+        Declined: A lane kernel cannot run this model or request.
     """
 
     def __init__(self, request: PathRequest, rule: JumpRule) -> None:
@@ -45,12 +51,12 @@ class LaneKernel:
         if request.totals and rule.copies > 1:
             raise Declined("a pair of paths has no totals")
         self._model, self._copies = model, rule.copies
-        self._sums, self._totals = len(request.accumulators), len(model.channels) * request.totals
+        rates = [channel.rate for channel in model.channels] if request.totals else []
+        self._sums, self._totals = len(request.accumulators), len(rates)
         self._outputs = Outputs(request)
         # Across an event, the whole state and every accumulator are carried over.
         carried = [*model.symbols(model.variables), *(a.symbol for a in request.accumulators)]
         direct = carried if model.events else request.outputs
-        rates = [channel.rate for channel in model.channels] * request.totals
         self._direct = self._outputs
         if model.events or rates:
             self._direct = Outputs(replace(request, outputs=[*direct, *rates]))
@@ -71,9 +77,15 @@ class LaneKernel:
 
     @staticmethod
     def declines(model: Model, *, timed_events: bool = False) -> str | None:
-        """Why a lane kernel cannot run this model, or None.
+        """Say why a lane kernel cannot run a model.
 
-        Give `timed_events` unless the plugin's stepper, which would ignore them, may be used.
+        Args:
+            model: The model.
+            timed_events: Whether to accept events at fixed times. Give it unless the plugin's
+                stepper, which would ignore them, may be used.
+
+        Returns:
+            The reason, or None if it can.
         """
         if not isinstance(model, ReactionModel):
             return f"it simulates reactions, not a {model.kind} model"
@@ -84,11 +96,28 @@ class LaneKernel:
         return None
 
     def paths(self, parameters: Parameters, batch: Batch) -> Array:
-        """The PathSampler of a rule with one copy."""
+        """Draw paths. This is the `PathSampler` of a rule with one copy.
+
+        Args:
+            parameters: The values of the model's parameters.
+            batch: The paths.
+
+        Returns:
+            The outputs, as [output, time, path].
+        """
         return self._run([parameters], batch)[0]
 
     def pairs(self, first: Parameters, second: Parameters, batch: Batch) -> list[Array]:
-        """The PairSampler of a rule with two copies."""
+        """Draw coupled pairs. This is the `PairSampler` of a rule with two copies.
+
+        Args:
+            first: The parameter values of the first copy.
+            second: The parameter values of the second copy.
+            batch: The pairs.
+
+        Returns:
+            Each copy's outputs, as [output, time, path].
+        """
         return self._run([first, second], batch)
 
     def _run(self, settings: list[Parameters], batch: Batch) -> list[Array]:
@@ -213,7 +242,7 @@ def _event_work(source: str) -> float:
 
 
 def _aligned_zeros(size: int) -> Array:
-    """Vector loads that straddle cache lines cost double."""
+    """Zeros that start at a cache line, as vector loads that straddle two cost double."""
     padded = np.zeros(size + 16)
     start = -padded.ctypes.data % 64 // 8
     return padded[start : start + size]

@@ -53,7 +53,16 @@ class Outputs:
 
 
 def starting_rows(model: Model, settings: Sequence[Parameters], batch: Batch) -> Array:
-    """The variables of each copy and then the time, as [row, path]."""
+    """Lay out where a batch's paths start, for a kernel.
+
+    Args:
+        model: The model.
+        settings: The parameter values of each copy: one for a path, and two for a pair.
+        batch: The paths. Its `start`, if it has one, replaces the model's initial state.
+
+    Returns:
+        The variables of each copy and then the time, as [row, path].
+    """
     if start := batch.start:
         rows = np.vstack([*start.states, start.times], dtype=float)
     else:

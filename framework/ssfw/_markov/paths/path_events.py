@@ -25,7 +25,7 @@ from ssfw._markov.models.reactions import ReactionModel
 from ssfw._markov.paths.declarations import begin, prepare, step
 from ssfw._markov.paths.steppers import Stepper
 
-_PIECE_NUMBERS = 2**18
+_PIECE_NUMBERS = 2**18  # in one piece of a stream, which bounds its memory
 _INVALID, _ENDED_EARLY = 1, 2
 
 
@@ -34,8 +34,9 @@ class PathEvents:
     """A row for each path's start and for each change of its state. `events[i]` is path i's."""
 
     times: Array
+    """The time of each row."""
     states: Array
-    """After the event, as [row, variable]."""
+    """The state after each event, as [row, variable]."""
     channels: NDArray[np.int64]
     """The reaction that fired, or -1 for a start or any other change."""
     offsets: NDArray[np.int64]
@@ -50,24 +51,38 @@ class PathEvents:
         return PathEvents(*own, offsets=np.array([0, last - first]))  # type: ignore[misc, arg-type]
 
 
-Stream = Callable[[Parameters, Batch], Iterator[tuple[int, PathEvents]]]
+EventStream = Callable[[Parameters, Batch], Iterator[tuple[int, PathEvents]]]
 
 
 def event_sampler(
     simulator: Method, model: Model, horizon: float
 ) -> Callable[[Parameters, Batch], PathEvents]:
-    """Draws a batch's paths to `horizon`, by the simulator's stepper, and keeps every event.
+    """Make a sampler that keeps every event of a batch's paths.
 
     Memory grows with the events of a batch, so give the job a small `largest_batch`.
+
+    Args:
+        simulator: A simulator that has a stepper.
+        model: The model.
+        horizon: The time at which the paths end.
+
+    Returns:
+        A function from the parameter values and a batch to its events.
     """
     return partial(_whole, event_stream(simulator, model, [horizon]))
 
 
-def event_stream(simulator: Method, model: Model, times: Sequence[float]) -> Stream:
-    """As `event_sampler`, in pieces of bounded size. A path may go on in the next piece.
+def event_stream(simulator: Method, model: Model, times: Sequence[float]) -> EventStream:
+    """Make a sampler that gives every event of a batch's paths, in pieces of bounded size.
 
-    Each comes with the number of its first path. The paths are those that `step_sampler`
-    draws for these `times`.
+    Args:
+        simulator: A simulator that has a stepper.
+        model: The model.
+        times: The paths are those that `step_sampler` draws for these output times.
+
+    Returns:
+        A function from the parameter values and a batch to the pieces, each with the number of its
+        first path. A path may go on in the next piece.
     """
     stepper = simulator.stepper(_with_counter(model) if isinstance(model, ReactionModel) else model)
     kernel = build_kernel(_record, stepper.source)
@@ -75,7 +90,7 @@ def event_stream(simulator: Method, model: Model, times: Sequence[float]) -> Str
 
 
 def _with_counter(model: ReactionModel) -> ReactionModel:
-    """With one more variable, which reaction k raises by k + 1."""
+    """A copy of the model with one more variable, which reaction k raises by k + 1."""
     counter = "_" * (1 + max(map(len, [*model.variables, *model.parameters])))
     return ReactionModel(
         state=dict.fromkeys([*model.variables, counter], 0),
@@ -205,7 +220,7 @@ def _pieces(
         yield batch.first + int(paths[0]), events
 
 
-def _whole(stream: Stream, parameters: Parameters, batch: Batch) -> PathEvents:
+def _whole(stream: EventStream, parameters: Parameters, batch: Batch) -> PathEvents:
     pieces, counts = [], np.zeros(batch.count + 1, np.int64)
     for first, piece in stream(parameters, batch):
         counts[first - batch.first + 1 :][: len(piece)] += np.diff(piece.offsets)

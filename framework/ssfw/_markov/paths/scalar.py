@@ -20,12 +20,25 @@ from ssfw._markov.paths.steppers import Stepper
 
 
 def step_sampler(request: PathRequest, stepper: Stepper) -> PathSampler:
-    """Its accumulators may use `fire` only if the stepper has `fired`."""
+    """Compile a sampler that runs paths one after another.
+
+    Args:
+        request: What to record. Its accumulators may use `fire` only if the stepper has `fired`.
+        stepper: One step of the model.
+
+    Returns:
+        The sampler, which is a `StepSampler`.
+    """
     return StepSampler(request, stepper)
 
 
 class StepSampler:
-    """It can also run one long path in slices, with all of its state in a dictionary of arrays."""
+    """A `PathSampler` that can also run one long path in slices, for checkpoints.
+
+    Args:
+        request: What to record.
+        stepper: One step of the model.
+    """
 
     def __init__(self, request: PathRequest, stepper: Stepper) -> None:
         if stepper.fired is None and any(each.fire for each in request.accumulators):
@@ -50,6 +63,7 @@ class StepSampler:
         return self.finish(state, parameters)
 
     def fresh(self, batch: Batch) -> dict[str, Any]:
+        """The state of `batch` before its first step, as a dictionary of arrays."""
         stepper, outputs = self._stepper, self._outputs
         return {
             "x": np.zeros(stepper.size),
@@ -62,7 +76,17 @@ class StepSampler:
     def advance(
         self, state: dict[str, Any], parameters: Parameters, batch: Batch, events: int | None
     ) -> bool:
-        """Go on for this many events, or to the end. Returns whether it has ended."""
+        """Simulate further.
+
+        Args:
+            state: From `fresh`. It is changed in place.
+            parameters: The values of the model's parameters.
+            batch: The paths. To pause, it must have only one.
+            events: How many events to go on for, or None to run to the end.
+
+        Returns:
+            Whether it has ended.
+        """
         if not self._roomier:
             # A state with other room starts again, as the same keys give the same paths. One
             # with more runs on to where it needed that.
@@ -113,6 +137,15 @@ class StepSampler:
         return not paths.paused_events
 
     def finish(self, state: dict[str, Any], parameters: Parameters) -> Array:
+        """Work out the outputs of paths that have ended.
+
+        Args:
+            state: Their state, after `advance`.
+            parameters: The values of the model's parameters.
+
+        Returns:
+            The outputs, as [output, time, path].
+        """
         return self._outputs.finish(parameters, state["records"])
 
 

@@ -26,6 +26,7 @@ from ssfw._markov.models.event_faults import event_error
 from ssfw._markov.models.reactions import ReactionModel
 from ssfw._markov.paths.faults import describe_state, limit_error, propensity_error, warn_blocked
 
+_BLOCKED = 5  # the word of `rng` that notes a reaction which lacked a reactant
 _ADVICE = {
     "queues": "a service time was infinite, or a line was too long for its waits to be followed; "
     "if its servers can keep up with its arrivals, raise the simulator's option most_waits",
@@ -43,8 +44,8 @@ class Stepper:
 
     - `prepare(p)` works out what follows from the parameters, which come first in `p`.
     - `begin(x, p, rng)` fills in the hidden state at time 0.
-    - `refresh(x, p, rng, now)` may draw the hidden state anew, from its law given the path so
-      far. Splitting calls it, so that branches do not share a future.
+    - `refresh(x, p, rng, now)` may draw the hidden state anew, from its distribution given the
+      path so far. Splitting calls it, so that branches do not share a future.
     - `step(x, p, rng, now, limit)` returns the time of the next jump, and makes the jump unless
       that is past `limit`. The time is infinite if there is none, and NaN in an invalid state.
 
@@ -59,33 +60,50 @@ class Stepper:
     """
 
     model: Model
+    """The model that it steps."""
     source: str
+    """The kernel source of the four functions."""
     size: int
+    """The length of `x`."""
     workspace: int
+    """How many places in `p`, after the parameters, `prepare` fills in."""
     table: Callable[[Parameters], Array] | None = None
+    """Works out from the parameters the numbers that end `p`."""
     fired: int | None = None
+    """The place in `x` of the channel that fired, if it keeps that."""
     landing: float = 0.0
+    """If above 0, the shortest step that is cut to end at a limit."""
     enlarge: Callable[[str], Stepper | None] | None = None
     """Gives one with more room for the event of this name, unless that is past its limit."""
 
     def roomier(self, error: PendingLimitError) -> Stepper:
-        """Raises the error again if there is no more room."""
+        """A stepper with more room for the event in `error`, which is raised if there is none."""
         if not self.enlarge or not (larger := self.enlarge(error.event)):
             raise error
         return larger
 
     def values(self, parameters: Parameters) -> Array:
+        """The array `p` for these values of the `parameters`."""
         own = [parameters[name] for name in self.model.parameters]
         table = self.table(parameters).ravel() if self.table else np.zeros(0)
         return np.concatenate([own, np.zeros(self.workspace), table])
 
     @staticmethod
     def new_rng() -> NDArray[np.uint64]:
-        """For `seed(rng, key)`. Item 4 counts the random numbers that were drawn."""
+        """A generator's state, for `seed(rng, key)`. Item 4 counts the numbers that were drawn."""
         return np.zeros(WORDS, np.uint64)
 
     def account(self, batch: Batch, events: int, rng: NDArray[np.uint64]) -> None:
-        """Call it after each kernel call. It ends the batch on a stop, or on a noted fault."""
+        """Report a kernel call's work. Call it after each, as it also ends the batch on a stop.
+
+        Args:
+            batch: The paths.
+            events: The events that the call simulated.
+            rng: The generator's state, in which the kernel may have noted a fault.
+
+        Raises:
+            RunError: The kernel noted a fault of an event.
+        """
         if rng[FAULT] and isinstance(self.model, ReactionModel):
             fault, event, assignment = rng[FAULT : FAULT + 3].tolist()
             value, time = rng[FAULT + 3 :].view(float).tolist()
@@ -93,23 +111,32 @@ class Stepper:
                 self.model, [*self.model.events][event], fault, value, time, assignment
             )
         batch.report(int(events))
-        if rng[5] and isinstance(self.model, ReactionModel):
-            warn_blocked(self.model, batch, *divmod(int(rng[5]) - 1, len(self.model.variables)))
+        if rng[_BLOCKED] and isinstance(self.model, ReactionModel):
+            warn_blocked(
+                self.model, batch, *divmod(int(rng[_BLOCKED]) - 1, len(self.model.variables))
+            )
 
     def failure(
         self, batch: Batch, parameters: Parameters, x: Array, time: float, *, invalid: bool
     ) -> RunError:
-        """The error for a path that ended at `x`: in an invalid state, or at the event limit."""
+        """Make the error for a path that ended early.
+
+        Args:
+            batch: The paths.
+            parameters: The values of the model's parameters.
+            x: The state in which it ended.
+            time: When it ended.
+            invalid: True for an invalid state, and False for the event limit.
+
+        Returns:
+            The error, for the caller to raise.
+        """
         state = x[: len(self.model.variables)].tolist()
         if not invalid:
             return limit_error(batch, f" {describe_state(self.model, state, time)}")
         if isinstance(self.model, ReactionModel) and np.isfinite(state).all():
             return propensity_error(self.model, [(parameters, state)], time)
-        broken = {
-            n
-            for n, value in zip(self.model.variables, state, strict=True)
-            if not np.isfinite(value)
-        }
+        broken = [self.model.variables[index] for index in np.flatnonzero(~np.isfinite(state))]
         return RunError(
             f"a path became infinite or undefined {describe_state(self.model, state, time, broken)}"
             f"; {_ADVICE.get(self.model.kind, 'check the formulas there')}"
@@ -119,25 +146,32 @@ class Stepper:
 class StepCode(Emitter):
     """Writes the expressions of a stepper, which read `x`, `now` and `p`.
 
-    What depends on the parameters alone is worked out once, by `prepare`. For a kernel that is
-    not `prepared`, the lines of `prologue` hold it in local variables.
+    Args:
+        model: The model whose names the expressions use.
+        prepared: Whether `prepare` stores in `p` what depends on the parameters alone. If not, the
+            lines of `prologue` hold that in local variables.
     """
 
     def __init__(self, model: Model, *, prepared: bool = True) -> None:
         names = {symbol: f"p[{i}]" for i, symbol in enumerate(model.symbols(model.parameters))}
-        super().__init__(names, store="p" * prepared)
+        super().__init__(names, store="p" if prepared else "")
         self._model = model
         self._definitions: list[str] = []
         _bind_state(self, model)
 
     def draw(self, distribution: Distribution | Draw) -> str:
-        """An expression that takes one draw, of a distribution or of one of an event's `draws`."""
+        """Source for one draw from a `distribution`, which may be one of an event's `draws`."""
         if isinstance(distribution, Draw):
             return distribution.source([*map(self.value, distribution.arguments)])
         return distribution.law.draw.format(*map(self.value, distribution.arguments))
 
     def define(self, head: str, lines: Iterable[str]) -> None:
-        """Add a `generated` function for `assemble`. Its `head` is like "rate(x, p, now)"."""
+        """Add a `generated` function, for `assemble`.
+
+        Args:
+            head: Its name and arguments, such as "rate(x, p, now)".
+            lines: Its statements.
+        """
         self._definitions.append(_function(head, [*lines] or ["return"]))
         self.forget()
 
@@ -151,10 +185,20 @@ class StepCode(Emitter):
         table: Callable[[Parameters], Array] | None = None,
         **constants: Any,
     ) -> Stepper:
-        """A stepper whose functions are written in Python, and call those given to `define`.
+        """Make a stepper from Python functions, which may call those given to `define`.
 
-        `constants` are the values of their `per_model` names. They can also use `VARIABLES`,
-        the number of the model's variables, and `TABLE`, where `table` starts in `p`.
+        Args:
+            step: The stepper's `step`.
+            begin: Its `begin`, if it has hidden state.
+            refresh: Its `refresh`, if that state can be drawn anew.
+            hidden: How many floats of hidden state follow the variables in `x`.
+            table: Works out from the parameters the numbers that end `p`.
+            **constants: The values of the functions' `per_model` names. They can also use
+                `VARIABLES`, the number of the model's variables, and `TABLE`, where the table
+                starts in `p`.
+
+        Returns:
+            The stepper.
         """
         constants |= self._places()
         source = "".join(self._definitions) + include_as("step", step, constants)
@@ -174,7 +218,17 @@ class StepCode(Emitter):
         table: Callable[[Parameters], Array] | None = None,
         **variables: Any,
     ) -> Stepper:
-        """Render the other functions. The template's `TABLE` is where `table` starts in `p`."""
+        """Make a stepper from a template of its functions, all but `prepare`.
+
+        Args:
+            template: The Jinja file. Its `TABLE` is where the table starts in `p`.
+            hidden: How many floats of hidden state follow the variables in `x`.
+            table: Works out from the parameters the numbers that end `p`.
+            **variables: The template's other variables.
+
+        Returns:
+            The stepper.
+        """
         return self._completed(render(template, **self._places(), **variables), hidden, table)
 
     def _places(self) -> dict[str, int]:
@@ -192,7 +246,17 @@ class StepCode(Emitter):
 
 
 def state_function(name: str, model: Model, expressions: Expr | Sequence[Expr]) -> str:
-    """Source for `name(x, p, now)`. For a list it is `name(x, p, now, out, first)`, and stores."""
+    """Write kernel source for a function of the state.
+
+    Args:
+        name: The function's name.
+        model: The model whose names the expressions use.
+        expressions: One expression, or a list of them.
+
+    Returns:
+        Source for `name(x, p, now)`, which returns the value. For a list it is `name(x, p, now,
+        out, first)`, which stores the values in `out` from `first` on.
+    """
     code = Emitter({s: f"p[{i}]" for i, s in enumerate(model.symbols(model.parameters))})
     _bind_state(code, model)
     if isinstance(expressions, Sequence):

@@ -15,7 +15,7 @@ from ssfw._core.model.symbolic import COMPARISONS, Expr, number, power
 from ssfw._markov.models.channels import jump_matrix
 from ssfw._markov.models.reactions import ReactionModel
 
-MAX_REACTIONS = 400
+MAX_REACTIONS = 400  # bounds the symbolic work that `ssfw show` does
 
 
 def drift_report(model: ReactionModel) -> str:
@@ -41,7 +41,7 @@ def drift_report(model: ReactionModel) -> str:
 
 
 def _bounded_species(changes: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """Those with a positive weight in some total that no reaction raises."""
+    """Which species have a positive weight in some total that no reaction raises."""
     reactions, species = changes.shape
     # Maximise the sum of flags, each at most 1 and at most its species' weight.
     rows = np.block(
@@ -63,9 +63,9 @@ def _weights(
     drift, never_raises = np.zeros((len(free), len(species))), []
     for channel, change in zip(model.channels, changes, strict=True):
         law = channel.law.xreplace(values)
-        slopes = [law.diff(symbol) if law.has(symbol) else sympy.S.Zero for symbol in free]
-        if all(slope.is_Rational for slope in slopes) and not (channel.guards and any(slopes)):
-            drift += np.outer(np.array(slopes, dtype=float), change)
+        gradient = [law.diff(symbol) if law.has(symbol) else sympy.S.Zero for symbol in free]
+        if all(entry.is_Rational for entry in gradient) and not (channel.guards and any(gradient)):
+            drift += np.outer(np.array(gradient, dtype=float), change)
         elif not _is_bounded(law, free):
             never_raises.append(change)
     scale = np.abs(drift).max(axis=1, keepdims=True)
@@ -76,7 +76,7 @@ def _weights(
 
 
 def _is_bounded(law: Expr, free: list[Expr]) -> bool:
-    """True for Hill laws and the like: each term above the line is also below it."""
+    """Whether a rate law is bounded as Hill's is: each term above the line is also below it."""
     tests = [call for call in law.atoms(sympy.Function) if type(call).__name__ in COMPARISONS]
     law = law.xreplace(dict.fromkeys(tests, sympy.S.One)) if law.is_Mul or law in tests else law
     powers = {call: sympy.Dummy() for call in law.atoms(power) if call.args[1].is_positive}

@@ -20,7 +20,16 @@ _SOME, _PLENTY = 1.0, 1000.0  # counts
 
 
 def mortal(model: Model, variables: Sequence[str], present: Sequence[str]) -> list[str]:
-    """Species, one of them `present`, that can all reach 0 and then stay there: a siphon."""
+    """Find species that can go extinct together: a siphon that the reactions can empty.
+
+    Args:
+        model: The model. Only a reaction network with constant rates and no events is examined.
+        variables: The species to consider.
+        present: Those that have not died out yet. The set must hold one of them.
+
+    Returns:
+        Species that can all reach 0 and then stay there, or none.
+    """
     if not isinstance(model, ReactionModel) or model.irregularity():
         return []
     names = [name for name in variables if not model.is_constant(name)]
@@ -58,7 +67,7 @@ def mortal(model: Model, variables: Sequence[str], present: Sequence[str]) -> li
 
 
 def _can_empty(siphon: Mask, start: Any, jumps: Any) -> bool:
-    """No conservation law keeps it filled."""
+    """Whether no conservation law keeps the siphon filled, by a linear programme."""
     if not jumps.size:
         return False
     found = scipy.optimize.linprog(jumps[siphon].sum(axis=0), -jumps, start)
@@ -66,7 +75,7 @@ def _can_empty(siphon: Mask, start: Any, jumps: Any) -> bool:
 
 
 def quasi_stationary(species: Sequence[str]) -> Diagnostic:
-    """The warning for a long-run value that holds only until these species have died out."""
+    """The warning for a long-run value that holds only until these `species` go extinct."""
     return warning(
         "extinction",
         f"this is a quasi-stationary value: it holds while {' or '.join(species)} survives.",

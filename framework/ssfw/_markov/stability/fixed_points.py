@@ -1,4 +1,4 @@
-"""The stable states of a model's drift. A path can stay near one for longer than any run."""
+"""The stable fixed points of a model's drift, where a path can stay for longer than any run."""
 
 from __future__ import annotations
 
@@ -15,16 +15,27 @@ from ssfw._markov.models.channels import jump_matrix
 from ssfw._markov.models.reactions import ReactionModel
 from ssfw._markov.models.recursions import DiffusionModel
 
-MAX_VARIABLES, MAX_REACTIONS = 30, 200
-_STARTS = 64
+# A larger model is not examined, as the search would cost more than a short run.
+MAX_VARIABLES = 30
+MAX_REACTIONS = 200
+_STARTS = 64  # scattered states; more would find smaller basins, at a proportional cost
 _MOST_STEPS = 200
 _MOST_CHANGE = 0.3  # in one step, relative to a variable's size
 
-Field = Callable[[Any], Any]
+VectorField = Callable[[Any], Any]
 
 
-def on_states(model: Model, variables: Sequence[str], expressions: Sequence[Expr]) -> Field:
-    """A function from [variable, ...] to [expression, ...]. Other variables are at their start."""
+def on_states(model: Model, variables: Sequence[str], expressions: Sequence[Expr]) -> VectorField:
+    """Compile expressions as a function of some of a model's variables.
+
+    Args:
+        model: The model. Its parameters and its other variables keep their initial values.
+        variables: The variables that the function takes.
+        expressions: What it evaluates.
+
+    Returns:
+        A function from [variable, ...] to [expression, ...].
+    """
     values = {name: start.values(model.parameters)[0] for name, start in model.initial.items()}
     values = {**model.parameters, **{k: v for k, v in values.items() if k not in variables}}
     function = vectorize(expressions, model.symbols([*values, *variables]))
@@ -32,10 +43,16 @@ def on_states(model: Model, variables: Sequence[str], expressions: Sequence[Expr
 
 
 def stable_states(model: Model, variables: Sequence[str]) -> list[dict[str, float]]:
-    """Where the drift of these variables comes to rest, if it has several such places.
+    """Find the stable fixed points of the drift, if there are several: the metastable states.
 
     It follows the drift from scattered starts, so it may miss a state with a small basin.
-    It serves diffusions and plain reaction networks of up to 30 variables.
+
+    Args:
+        model: A diffusion, or a reaction network with constant rates and no events.
+        variables: The variables to follow, up to 30.
+
+    Returns:
+        The variables' values at each point. It is empty for any other model, or a single point.
     """
     names = [name for name in variables if not model.is_constant(name)]
     if not 0 < len(names) <= MAX_VARIABLES:
@@ -48,7 +65,7 @@ def stable_states(model: Model, variables: Sequence[str]) -> list[dict[str, floa
             found = _of_diffusion(model, names, start)
         else:
             found = []
-    return [dict(zip(names, each.tolist(), strict=True)) for each in found] * (len(found) > 1)
+    return [dict(zip(names, each.tolist(), strict=True)) for each in found] if found[1:] else []
 
 
 def _is_linear(model: Model, names: list[str], formulas: list[Expr]) -> bool:
@@ -61,16 +78,20 @@ def _of_network(model: ReactionModel, names: list[str], start: Any) -> list[Any]
     channels = [each for each in model.channels if not each.change.keys().isdisjoint(names)]
     if len(channels) > MAX_REACTIONS or _is_linear(model, names, [each.law for each in channels]):
         return []
-    laws = on_states(model, names, [each.law for each in channels])
+    propensities = on_states(model, names, [each.law for each in channels])
     jumps = jump_matrix(names, channels).astype(float)
     independent: list[int] = []
     for column in range(len(channels)):
         if np.linalg.matrix_rank(jumps[:, [*independent, column]]) > len(independent):
             independent.append(column)
-    basis, starts = jumps[:, independent], _fired_from(start, jumps, laws)
+    basis, starts = jumps[:, independent], _fired_from(start, jumps, propensities)
     found = []
-    for origin, end in _rests(
-        lambda x: np.tensordot(jumps, np.maximum(laws(x), 0), 1), starts, basis, floor=0.0, unit=1.0
+    for origin, end in _stable_fixed_points(
+        lambda x: np.tensordot(jumps, np.maximum(propensities(x), 0), 1),
+        starts,
+        basis,
+        floor=0.0,
+        unit=1.0,
     ):
         # Whole firings keep the conservation laws, which rounding each count would not.
         counts = start + basis @ np.linalg.lstsq(basis, end - start)[0].round()
@@ -78,7 +99,7 @@ def _of_network(model: ReactionModel, names: list[str], start: Any) -> list[Any]
     return found
 
 
-def _fired_from(start: Any, jumps: Any, laws: Field) -> Any:
+def _fired_from(start: Any, jumps: Any, propensities: VectorField) -> Any:
     """States as [species, state], from firing random reactions many times each."""
     rng, states = np.random.default_rng(0), np.tile(start[:, None], _STARTS)
     largest, every = np.geomspace(3, 1e6, _STARTS), np.arange(_STARTS)
@@ -87,7 +108,9 @@ def _fired_from(start: Any, jumps: Any, laws: Field) -> Any:
         jump = jumps[:, fired]
         room = np.where(jump < 0, states / -jump, np.inf).min(axis=0)
         times = np.minimum(room * rng.uniform(0, 1.3, _STARTS), largest ** rng.random(_STARTS))
-        states += jump * np.floor(np.minimum(times, room)) * (laws(states)[fired, every] > 0)
+        states += (
+            jump * np.floor(np.minimum(times, room)) * (propensities(states)[fired, every] > 0)
+        )
     return states
 
 
@@ -99,7 +122,9 @@ def _of_diffusion(model: DiffusionModel, names: list[str], start: Any) -> list[A
     offsets = np.random.default_rng(0).normal(size=(len(names), _STARTS))
     size = np.abs(start).max() or 1.0
     starts = start[:, None] + offsets * size * np.geomspace(1e-2, 1e3, _STARTS)
-    rests = _rests(on_states(model, names, drift), starts, np.eye(len(names)), -np.inf, size / 100)
+    points = _stable_fixed_points(
+        on_states(model, names, drift), starts, np.eye(len(names)), -np.inf, size / 100
+    )
     variances, way = on_states(model, names, noise), np.linspace(0, 1, 1001)
 
     def open_to(end: Any) -> bool:
@@ -107,15 +132,16 @@ def _of_diffusion(model: DiffusionModel, names: list[str], start: Any) -> list[A
         along = variances(start[:, None] + np.outer(end - start, way)).sum(axis=0)
         return bool(along.min() > 1e-4 * along.mean())
 
-    return [end for _, end in rests if open_to(end)]
+    return [end for _, end in points if open_to(end)]
 
 
-def _rests(
-    drift: Field, starts: Any, basis: Any, floor: float, unit: float
+def _stable_fixed_points(
+    drift: VectorField, starts: Any, basis: Any, floor: float, unit: float
 ) -> list[tuple[Any, Any]]:
     """The distinct stable points, each with a start that led there. Moves stay in `basis`.
 
-    The steps are linearly implicit, and grow until they are Newton's.
+    This is pseudo-transient continuation: linearly implicit Euler steps, which grow until they are
+    Newton's.
     """
     states, identity = starts.T.copy(), np.eye(len(starts))
     lengths = np.full(len(states), 1e-6)
@@ -123,10 +149,10 @@ def _rests(
         sizes = np.abs(states) + unit
         nudged = states + 1e-7 * sizes * np.vstack([0 * identity[:1], identity])[:, None]
         values = np.nan_to_num(drift(nudged.transpose(2, 0, 1)), posinf=0, neginf=0)
-        slopes = ((values[:, 1:] - values[:, :1]) / (1e-7 * sizes.T)).transpose(2, 0, 1)
-        fastest = np.abs(slopes).max(axis=(1, 2)) + 1e-300
+        jacobians = ((values[:, 1:] - values[:, :1]) / (1e-7 * sizes.T)).transpose(2, 0, 1)
+        fastest = np.abs(jacobians).max(axis=(1, 2)) + 1e-300
         lengths = np.minimum(lengths, 1e9 / fastest)
-        implicit = identity / lengths[:, None, None] - slopes
+        implicit = identity / lengths[:, None, None] - jacobians
         try:
             steps = np.linalg.solve(implicit, values[:, 0].T[..., None])[..., 0]
         except np.linalg.LinAlgError:
@@ -135,17 +161,18 @@ def _rests(
         change = np.abs(steps / sizes).max(axis=1)
         taken = (change < _MOST_CHANGE) & ((states + steps).min(axis=1) > floor - 1e-6)
         states[taken] = np.maximum(states + steps, floor)[taken]
-        resting = (change < 1e-6) & (lengths * fastest > 1e8)
+        converged = (change < 1e-6) & (lengths * fastest > 1e8)
         lengths *= np.where(taken, np.where(change < _MOST_CHANGE / 4, 4, 1.2), 0.25)
-        if resting.all():
+        if converged.all():
             break
     axes = np.linalg.qr(basis)[0]
     found: list[tuple[Any, Any]] = []
-    for index in np.flatnonzero(resting):
+    for index in np.flatnonzero(converged):
         state, near = states[index], 0.01 * sizes[index] + unit / 2
         if not any((np.abs(state - other) < near).all() for _, other in found):
-            growth = np.linalg.eigvals(axes.T @ slopes[index] @ axes).real.max()
-            found += [(starts[:, index], state)] * bool(growth < -1e-8 * fastest[index])
+            growth = np.linalg.eigvals(axes.T @ jacobians[index] @ axes).real.max()
+            if growth < -1e-8 * fastest[index]:
+                found.append((starts[:, index], state))
     return found
 
 

@@ -6,7 +6,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from ssfw._core.compare.steady import Settling
+from ssfw._core.compare.steady import RelaxationEstimate
 from ssfw._core.errors import RunError
 from ssfw._core.registry.methods import Method, applicable, resolve
 from ssfw._core.sampling.budget import Budget
@@ -20,15 +20,15 @@ _PILOT_SHARE = 0.3  # of --max-seconds
 
 def run_pilot(
     question: Question, method: Method, budget: Budget, environment: Environment
-) -> tuple[Settling, float]:
-    """How the process settles, and the seconds that it took to find out.
+) -> tuple[RelaxationEstimate, float]:
+    """Estimate the relaxation to the steady state, and return it with the seconds that it took.
 
     Where exact paths run out of events or time first, approximate ones may still get there.
     """
     limits = replace(budget, max_events=min(budget.max_events, 4 * MAX_PATH_EVENTS))
     spent = 0.0
 
-    def pilot(simulator: Method) -> Settling:
+    def pilot(simulator: Method) -> RelaxationEstimate:
         nonlocal spent
         seconds = _PILOT_SHARE * ((budget.max_seconds or math.inf) - spent)
         context = Context(simulator, limits, seconds, environment)
@@ -39,11 +39,11 @@ def run_pilot(
 
     own = method.record.kind == "simulator" and method.record.biased
     first = method if own else resolve("simulator", None, question)
-    settling = pilot(first)
-    if settling.cut_short and not first.record.biased:
+    relaxation = pilot(first)
+    if relaxation.cut_short and not first.record.biased:
         states = replace(question, mode="point", burn_in=None)  # a pilot keeps no integrals
         for simulator in (each for each in applicable("simulator", states) if each.record.biased):
             with suppress(RunError):
                 if not (found := pilot(simulator)).cut_short:
                     return found, spent
-    return settling, spent
+    return relaxation, spent

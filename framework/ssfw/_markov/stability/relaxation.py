@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssfw._core.compare.steady import Settling
+from ssfw._core.compare.steady import RelaxationEstimate
 from ssfw._core.diagnostics import Diagnostic, warning
 from ssfw._core.errors import EventLimitError, RunError, quote
 from ssfw._core.registry.methods import Method
@@ -19,22 +19,22 @@ from ssfw._core.sampling.jobs import Job
 from ssfw._core.sampling.paths import Array, PathRequest
 from ssfw._core.sampling.question import Question
 from ssfw._markov.models.reactions import ReactionModel
-from ssfw._markov.models.timetable import last_novelty
+from ssfw._markov.models.timetable import last_new_firing
 
-PATHS = 256
-MAX_PATH_EVENTS = 2_000_000
-_INTERVALS = 128
-_GROWTH = 4
+PATHS = 256  # in an ensemble, so that a mean is known to a sixteenth of a standard deviation
+MAX_PATH_EVENTS = 2_000_000  # bounds the cost of a pilot on a model with no steady state
+_INTERVALS = 128  # of the grid on which an ensemble is recorded
+_GROWTH = 4  # of the horizon from one ensemble to the next
 _RETREAT = _GROWTH**6  # from the limit on events, it leaves some thousands in a path
 _MAX_ROUNDS = 24
-_FADED = 0.25  # a correlation below this gives the relaxation time
+_DECORRELATED = 0.25  # a correlation below this gives the relaxation time
 _SETTLED_AFTER = 16  # relaxation times
-_MAX_TREND = 4.5  # standard errors
-_MIN_FIRINGS = 30
+_MAX_TREND = 4.5  # standard errors; high, as every variable of every ensemble is tested
+_MIN_FIRINGS = 30  # expected in an ensemble's late half, for a reaction to count as seen
 
 
 @dataclass(frozen=True)
-class Round:
+class PilotEnsemble:
     """The relevant variables, and the rates of their events, each as [item, time, path]."""
 
     horizon: float
@@ -54,7 +54,7 @@ class Round:
         return not self.events and self.path_events < 1
 
     def stopped(self) -> Array:
-        """The share of the paths in which nothing more can happen, at each time."""
+        """The fraction of the paths that are absorbed, at each time."""
         if not self.events:
             return np.zeros(_INTERVALS + 1)
         return np.asarray((self.rates.sum(axis=0) == 0).mean(axis=-1))
@@ -66,7 +66,7 @@ class Round:
         return float(np.flatnonzero(away).max(initial=-1) + 1) * self.horizon / _INTERVALS
 
     def approach_time(self) -> float:
-        """In which the means come e times nearer to their limits, less the grid's own step.
+        """The time in which the means come e times nearer to their limits, less a grid step.
 
         It is far above the relaxation time if paths wait at the start for a rare escape.
         """
@@ -86,7 +86,11 @@ class Round:
         ]
 
     def relaxation_time(self) -> float:
-        """From the slowest linear mode of the variables; infinite if it has not faded."""
+        """The decay time of the slowest linear mode, or infinity if that has not decayed.
+
+        The whitened variables' covariance at a lag has eigenvalues of size exp(-lag / tau), as in
+        time-lagged independent component analysis.
+        """
         centred = self.late - self.late.mean(axis=-1, keepdims=True)
         spread = centred.std(axis=(1, 2))
         centred = centred[spread > 0] / spread[spread > 0, None, None]
@@ -99,20 +103,22 @@ class Round:
         for lag in (1, 2, 3, 4, 6, 8, 11, 16):
             before, after = modes[:, : -lag * PATHS], modes[:, lag * PATHS :]
             slowest = np.abs(np.linalg.eigvals(after @ before.T / before.shape[1])).max()
-            if slowest < _FADED:
+            if slowest < _DECORRELATED:
                 return lag * self.horizon / _INTERVALS / -math.log(max(slowest, 1e-3))
         return math.inf
 
 
-def settle(question: Question, simulator: Method, context: Context) -> tuple[Settling, Round]:
+def run_ensembles(
+    question: Question, simulator: Method, context: Context
+) -> tuple[RelaxationEstimate, PilotEnsemble]:
     """Run ever longer ensembles, until one is many relaxation times long and has no trend."""
     last, settled, horizons = None, None, []
-    for last in _rounds(question, simulator, context):
+    for last in _ensembles(question, simulator, context):
         horizons.append(last.horizon)
         if last.stopped()[-1] == 1:
             end = max(int(last.stopped().argmax()), 1) * last.horizon / _INTERVALS
             # The last of many exponential times comes after about log(count) means.
-            return Settling(end / math.log(PATHS), end, _absorbed(1.0, end)), last
+            return RelaxationEstimate(end / math.log(PATHS), end, _absorbed(1.0, end)), last
         if last.is_quiet and len(horizons) < _MAX_ROUNDS:
             continue
         time, arrival = last.relaxation_time(), last.arrival()
@@ -121,7 +127,7 @@ def settle(question: Question, simulator: Method, context: Context) -> tuple[Set
             continue
         # A later round looks only for slower modes: its grid is too coarse for this one.
         if settled is None or time > last.horizon / _INTERVALS:
-            settled = Settling(
+            settled = RelaxationEstimate(
                 time or last.horizon / _SETTLED_AFTER, arrival, rate=last.path_events / last.horizon
             )
         if not last.unseen():
@@ -131,29 +137,31 @@ def settle(question: Question, simulator: Method, context: Context) -> tuple[Set
     if settled:
         rare = f"{quote(last.unseen()[0])} hardly fired in a pilot to time {last.horizon:.3g}"
         unseen = warning("unseen-reaction", f"{rare}, and may hide a slower relaxation")
-        return Settling(settled.time, settled.arrival, unseen, cut_short=True), last
-    return Settling(horizons[-3:][0] / _SETTLED_AFTER, 0.0, _unsettled(last), cut_short=True), last
+        return RelaxationEstimate(settled.time, settled.arrival, unseen, cut_short=True), last
+    return RelaxationEstimate(
+        horizons[-3:][0] / _SETTLED_AFTER, 0.0, _unsettled(last), cut_short=True
+    ), last
 
 
-def _absorbed(share: float, time: float) -> Diagnostic:
+def _absorbed(fraction: float, time: float) -> Diagnostic:
     return warning(
         "absorbed",
-        f"the process is absorbed: {share:.0%} of a pilot's paths had stopped for good by time "
+        f"the process is absorbed: {fraction:.0%} of a pilot's paths had stopped for good by time "
         f"{time:.3g}, so the long run is where paths end, and may depend on the start",
     )
 
 
-def _unsettled(last: Round) -> Diagnostic:
+def _unsettled(last: PilotEnsemble) -> Diagnostic:
     drifting = last.drifting()
     cause = f"{drifting[0]} still drifts" if drifting else "paths still remember their past"
     message = f"there may be no steady state: by time {last.horizon:.3g} in a pilot, {cause}"
-    if share := last.stopped()[-1]:
-        message += f"; also {_absorbed(share, last.horizon)}"
+    if fraction := last.stopped()[-1]:
+        message += f"; also {_absorbed(fraction, last.horizon)}"
     advice = "If it settles later, this is not its value there: give --burn-in and --time"
     return warning("no-steady-state", f"{message}.", advice)
 
 
-def _rounds(question: Question, simulator: Method, context: Context) -> Iterator[Round]:
+def _ensembles(question: Question, simulator: Method, context: Context) -> Iterator[PilotEnsemble]:
     model, names = question.model, question.relevant_variables()
     rates = model.event_rates(names)
     outputs = [*model.symbols(names), *rates.values()] or [0]
@@ -177,7 +185,9 @@ def _rounds(question: Question, simulator: Method, context: Context) -> Iterator
         return
     horizon = _GROWTH / (start[len(names) :].sum(axis=0).mean() or 1.0)
     if isinstance(model, ReactionModel) and question.edition > 1:
-        horizon = max(horizon, _GROWTH * last_novelty(model))  # it must not settle before an event
+        horizon = max(
+            horizon, _GROWTH * last_new_firing(model)
+        )  # it must not settle before an event
     if question.edition > 1 and model.step:
         # Over part of a step, a correlation that alternates in sign would seem to have faded.
         horizon = max(horizon, _INTERVALS * model.step)
@@ -197,7 +207,7 @@ def _rounds(question: Question, simulator: Method, context: Context) -> Iterator
         guessed = False
         states, event_rates = values[: len(names)], values[len(names) :][: len(rates)]
         path_events = (context.events - before) / PATHS
-        yield Round(horizon, names, states, list(rates), event_rates, path_events)
+        yield PilotEnsemble(horizon, names, states, list(rates), event_rates, path_events)
         if path_events * _GROWTH > MAX_PATH_EVENTS:
             return
         horizon *= _GROWTH

@@ -1,4 +1,4 @@
-"""Declared laws with heavy tails, whose rare huge draws a run may never see."""
+"""Declared distributions with heavy tails, whose rare huge draws a run may never see."""
 
 from __future__ import annotations
 
@@ -10,37 +10,44 @@ from ssfw._core.model.distributions import Distribution
 from ssfw._markov.models.queues import QueueModel
 from ssfw._markov.models.recursions import RecursionModel
 
-_MOST_GROWTH = 2.7  # of a quantile as its chance is squared; an exponential law has 2
-_LONG_RUN = (1e-12, 26.0)  # such as Pareto shapes up to 4, and lognormal sigmas above 1
+_MOST_GROWTH = 2.7  # of a quantile as its tail probability is squared; an exponential has 2
+_LONG_RUN_TAIL = (1e-12, 26.0)  # such as Pareto shapes up to 4, and lognormal sigmas above 1
 
 
 def heavy_tail(model: Model, chance: float, factor: float = 1.0) -> Distribution | None:
-    """A law of service times or draws that has a heavy tail at this `chance`.
+    """Find a distribution of service times or draws that has a heavy tail.
 
-    Its quantile there is more than `factor` times that of an exponential law with its mean.
+    Args:
+        model: The model. Only queues and recursions declare distributions.
+        chance: The tail probability at which to look.
+        factor: The quantile there must be more than this many times that of an exponential
+            distribution with the same mean.
+
+    Returns:
+        The first such distribution, or None.
     """
-    laws = (
+    distributions = (
         [each.service for each in model.stations.values()] if isinstance(model, QueueModel) else []
     )
-    laws += model.draws.values() if isinstance(model, RecursionModel) else ()
+    distributions += model.draws.values() if isinstance(model, RecursionModel) else ()
     depth = -math.log(min(max(chance, 1e-150), 0.1))
-    for law in laws:
-        names = {symbol.name for each in law.arguments for symbol in each.free_symbols}
-        if (quantile := law.law.log_quantile) and names <= model.parameters.keys():
-            mean, *arguments = model.evaluate([law.mean, *law.arguments])
+    for found in distributions:
+        names = {symbol.name for each in found.arguments for symbol in each.free_symbols}
+        if (quantile := found.law.log_quantile) and names <= model.parameters.keys():
+            mean, *arguments = model.evaluate([found.mean, *found.arguments])
             here, deeper = (quantile(each, *arguments) for each in (depth, 2 * depth))
             far = not 0 < mean < math.inf or here > math.log(factor * depth * mean)
             if far and deeper - here > math.log(_MOST_GROWTH):
-                return law
+                return found
     return None
 
 
 def slow_tail(model: Model) -> Diagnostic | None:
-    """The warning for a long-run average, if a law of the model is heavy enough to spoil it."""
-    if law := heavy_tail(model, *_LONG_RUN):
+    """The warning for a long-run average, if a distribution's tail is heavy enough to spoil it."""
+    if found := heavy_tail(model, *_LONG_RUN_TAIL):
         return warning(
             "heavy-tail",
-            f"{law} has a heavy tail: rare huge draws may carry much of the long-run value, and "
+            f"{found} has a heavy tail: rare huge draws may carry much of the long-run value, and "
             "a run that misses them is off by more than its interval.",
             "Compare a far longer run",
         )

@@ -11,15 +11,16 @@ from ssfw._core.results.rows import Row
 
 @dataclass(frozen=True)
 class Problem:
-    """The task's `keywords` on this `model` give one row, whose estimate should be `exact`.
-
-    `model` may also be a function that makes data from a seed.
-    """
+    """A question with a known answer, on which `ssfw check` tests methods."""
 
     name: str
+    """What the report calls it."""
     model: Any
+    """The model, or a function that makes data from a seed."""
     keywords: Mapping[str, Any]
+    """The task's keywords. They must lead to one row."""
     exact: float
+    """The value that the row estimates."""
     _: KW_ONLY
     sd: float | None = None
     """The exact value of the row's `sd`, if it has one."""

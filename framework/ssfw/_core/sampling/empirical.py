@@ -1,4 +1,4 @@
-"""The whole law of samples in bounded memory, and quantiles with distribution-free intervals."""
+"""Empirical distributions in bounded memory, and quantiles with distribution-free intervals."""
 
 from __future__ import annotations
 
@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 from ssfw._core.sampling.paths import Array
 
-_ALL_BINS, _FEWEST_BINS, _MOST_BINS = 2**20, 2**9, 2**16
+# The bins of all the distributions together, which bounds the memory, and the range for one.
+_ALL_BINS = 2**20
+_FEWEST_BINS, _MOST_BINS = 2**9, 2**16
 _LOOSE_BINS = 2**15  # so few are left unsorted until they are read, which spares small batches
 _BARS = 40
 _UNSHOWN = 5e-4  # of the weight, at each end of a histogram
@@ -21,21 +23,34 @@ _UNSHOWN = 5e-4  # of the weight, at each end of a histogram
 
 @dataclass(frozen=True)
 class Law:
-    """Weighted values in bins, as [..., bin]. An empty bin holds infinity.
+    """An empirical distribution: weighted values in bins, as [..., bin].
 
-    Each distinct value has a bin of its own while there is room. After that, values share a bin
-    if they differ only in their last `dropped` bits. A bin knows its least and greatest value,
-    so bounds on a quantile stay true. The bins do not depend on how the values were batched.
+    Each distinct value has a bin of its own while there is room. After that, values share a bin if
+    they differ only in their last `dropped` bits. A bin knows its least and greatest value, so
+    bounds on a quantile stay true. The bins do not depend on how the values were batched.
     """
 
     lows: Array
+    """The least value in each bin. An empty bin holds infinity."""
     highs: Array
+    """The greatest value in each bin."""
     weights: Array
+    """The total weight in each bin."""
     dropped: NDArray[np.int64]
+    """For each distribution, how many low bits its binning ignores."""
 
     @classmethod
     def of(cls, values: Array, weights: Array | None = None) -> Law:
-        """Of finite values along the last axis. By default each has the weight 1."""
+        """Make the empirical distribution of samples.
+
+        Args:
+            values: Finite values, with the sample as the last axis. There is a distribution for
+                each place on the other axes.
+            weights: Their weights; by default 1 each.
+
+        Returns:
+            The distribution.
+        """
         values, dropped = values + 0.0, np.zeros(values.shape[:-1], np.int64)  # -0.0 is 0.0
         if weights is None:
             values.sort()
@@ -43,7 +58,7 @@ class Law:
         return cls(values, values, weights, dropped)._bounded()
 
     def merged(self, other: Law) -> Law:
-        """With the values of both."""
+        """The distribution of its values together with those of `other`."""
         pairs = (self.lows, other.lows), (self.highs, other.highs), (self.weights, other.weights)
         lows, highs, weights = (np.concatenate(pair, axis=-1) for pair in pairs)
         return Law(lows, highs, weights, np.maximum(self.dropped, other.dropped))._bounded()
@@ -60,17 +75,22 @@ class Law:
         return _binned(lows, highs, weights, self.dropped)
 
     def reaching(self, weight: float) -> tuple[Array, Array, Array]:
-        """The least value with this much weight at or below it, and a lower and an upper bound.
+        """Invert the cumulative weight.
 
-        The three differ only in a shared bin. Beyond the values, they are infinite.
+        Args:
+            weight: The total weight that must lie at or below the value.
+
+        Returns:
+            The least such value, and a lower and an upper bound on it. The three differ only in a
+            shared bin. Beyond the values, they are infinite.
         """
-        law = self._ordered
-        through = law.weights.cumsum(axis=-1)
+        ordered = self._ordered
+        through = ordered.weights.cumsum(axis=-1)
         beyond = through[..., -1] < weight
         place = (through >= weight).argmax(axis=-1)[..., None]
         low, high, own, end = (
             np.take_along_axis(each, place, -1)[..., 0]
-            for each in (law.lows, law.highs, law.weights, through)
+            for each in (ordered.lows, ordered.highs, ordered.weights, through)
         )
         with np.errstate(all="ignore"):
             value = np.where(high > low, high - (high - low) * (end - weight) / own, low)
@@ -82,9 +102,14 @@ class Law:
         return value, low, high
 
     def quantile(self, level: float) -> tuple[Array, Array, Array]:
-        """Of independent samples: the estimate, and the ends of its 95% interval.
+        """Estimate a quantile from independent samples.
 
-        The ends are order statistics, which cover at least that often for any law.
+        Args:
+            level: The quantile's level, between 0 and 1.
+
+        Returns:
+            The estimate, and the ends of its 95% interval. The ends are order statistics, which
+            cover at least that often for any distribution.
         """
         count = round(self.weights.sum(axis=-1).max())
         first, last = _covering_ranks(count, level)
@@ -92,19 +117,21 @@ class Law:
         return estimate, self.reaching(first)[1], self.reaching(last)[2]
 
     def histogram(self, index: Any) -> list[list[float]]:
-        """The edges and the shares of a few bars, for the law at `index`, less its far tails."""
-        law = self._ordered
-        used = law.weights[index] > 0
-        values = law.lows[index][used] / 2 + law.highs[index][used] / 2
-        shares = law.weights[index][used] / law.weights[index][used].sum()
-        low, high = values[np.searchsorted(shares.cumsum(), [_UNSHOWN, 1 - _UNSHOWN])]
+        """The edges and probabilities of a few bars for the distribution at `index`, less its
+        tails.
+        """
+        ordered = self._ordered
+        used = ordered.weights[index] > 0
+        values = ordered.lows[index][used] / 2 + ordered.highs[index][used] / 2
+        fractions = ordered.weights[index][used] / ordered.weights[index][used].sum()
+        low, high = values[np.searchsorted(fractions.cumsum(), [_UNSHOWN, 1 - _UNSHOWN])]
         width = (high - low) / _BARS or 1.0
-        if high == low or (law.lows[index][used] % 1 == 0).all():
+        if high == low or (ordered.lows[index][used] % 1 == 0).all():
             width = math.ceil(width)
             edges = low - 0.5 + width * np.arange((high - low) // width + 2)
         else:
             edges = np.linspace(low, high, _BARS + 1)
-        return [edges.tolist(), np.histogram(values, edges, weights=shares)[0].tolist()]
+        return [edges.tolist(), np.histogram(values, edges, weights=fractions)[0].tolist()]
 
 
 def _binned(lows: Array, highs: Array, weights: Array, dropped: NDArray[np.int64]) -> Law:
@@ -138,11 +165,14 @@ def _binned(lows: Array, highs: Array, weights: Array, dropped: NDArray[np.int64
 
 @lru_cache(maxsize=256)
 def _covering_ranks(count: int, level: float) -> tuple[int, int]:
-    """The samples below the quantile are binomial. A rank of 0 or count + 1 is an open end."""
+    """The ranks of the order statistics that bound a quantile with 95% confidence.
+
+    The number of samples below the quantile is binomial. A rank of 0 or count + 1 is an open end.
+    """
     from scipy.special import betainc
 
     def at_most(below: int) -> float:
         return float(betainc(count - below, below + 1, 1 - level))
 
-    first, last = (bisect_left(range(count), chance, key=at_most) for chance in (0.025, 0.975))
+    first, last = (bisect_left(range(count), tail, key=at_most) for tail in (0.025, 0.975))
     return first, last + 1
