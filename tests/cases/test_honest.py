@@ -20,7 +20,7 @@ from referee.problems import FAMILIES
 from ssfw import sdk
 from ssfw_plugins._lib.importance.distance import without_units
 from ssfw_plugins._lib.master_equation.traps import Absorption
-from ssfw_plugins.tasks.probability.run import read_entrance
+from ssfw_plugins._lib.rare.reaching import read_entrance
 from support import CASES_FOLDER, assert_agrees, assert_case_holds, assert_covers, network
 
 FOLDER = CASES_FOLDER / "honest"

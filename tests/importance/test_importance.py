@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ssfw
-from ssfw_plugins._lib.importance.backward_equation import committor
-from ssfw_plugins._lib.splitting import replicates
+from ssfw_plugins._lib.rare.reaching import read_entrance
+from ssfw_plugins._lib.splitting import design
 from ssfw_plugins.estimators.rare import two_stage
+from ssfw_plugins.importance.committor.equation import committor
 from ssfw_plugins.importance.grid.equation import _toward, grid_committor
 from ssfw_plugins.importance.learned.regression import _log_linear
-from ssfw_plugins.tasks.probability.run import read_entrance
 from support import CASES_FOLDER, assert_agrees, assert_case_holds, network
 
 FOLDER = CASES_FOLDER / "rare"
@@ -90,8 +90,8 @@ def test_a_hidden_cause_is_learned():
 
 @pytest.mark.slow
 def test_roulette_and_sparse_checks_add_no_bias(monkeypatch):
-    monkeypatch.setattr(two_stage, "_COSTLY", 0)
-    monkeypatch.setattr(replicates, "_LONG", 0)
+    monkeypatch.setattr(two_stage, "_COSTLY_EVENTS", 0)
+    monkeypatch.setattr(design, "_LONG_TRIAL_EVENTS", 0)
     question = {"reach": "X >= 42", "time": 10, "rtol": 0.04, "seed": 1}
     row, exact = ssfw.probability("birth-death", **question, method=["two-stage", "exact"])
     assert_agrees(row, exact.estimate)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from ssfw import sdk
-from ssfw_plugins._lib.importance.choice import best_importance
 
 
 def build(question: sdk.Entrance, options: sdk.Options) -> sdk.TabledFunction:
+    from ssfw_plugins._lib.importance.choice import best_importance
+
     return best_importance(question, learn=options["learn"])
 
 

@@ -1,4 +1,4 @@
-"""As shortest-path, times the chance of getting there in the time left."""
+"""The log probability of the most likely path to the event, and of its fitting in the time left."""
 
 from ssfw import sdk
 from ssfw_plugins._lib.importance.path_record import most_likely_path

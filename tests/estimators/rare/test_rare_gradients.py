@@ -153,3 +153,30 @@ def test_example_paths_are_paths_of_the_model_that_end_in_the_event(method):
         assert states.sum(axis=1).min() > 0
         assert {*map(tuple, np.diff(states, axis=0))} <= {(1, 0), (-1, 1), (0, -1)}
         assert (np.diff(path["time"]) > 0).all()
+
+
+@pytest.mark.heavy
+def test_derivatives_do_not_replace_the_simulator_that_was_named():
+    question = {"reach": "X >= 30", "time": 5, "samples": 10, "seed": 1}
+    method = "two-stage:importance=distance,simulator=thinning"
+    (plain,) = ssfw.probability("birth-death", **question, method=method)
+    result = ssfw.probability("birth-death", **question, method=method, wrt="birth")
+    (row,), (skip,) = result, result.skipped
+    assert (row.estimate, row.ci) == (plain.estimate, plain.ci)
+    assert skip.wrt == "birth"
+    assert "needs the direct method, and the simulator is thinning" in skip.reason
+
+
+def test_tilting_declines_a_simulator_that_it_would_not_use():
+    with pytest.raises(ssfw.SsfwError, match="direct method, and the simulator is thinning"):
+        ssfw.probability(
+            "birth-death", reach="X >= 30", time=5, wrt="birth", method="tilting:simulator=thinning"
+        )
+
+
+@pytest.mark.heavy
+def test_exponential_queues_have_derivatives_by_splitting():
+    station = {"arrival": "exponential(1)", "service": "exponential(1 / mu)"}
+    model = ssfw.QueueModel(parameters={"mu": 1.2204}, state={"Q": 1}, stations={"Q": station})
+    _, row = ssfw.probability(**{**RUIN, "model": model}, wrt="mu", method="two-stage", seed=1)
+    assert_agrees(row, slope(ruin, 1.2204))

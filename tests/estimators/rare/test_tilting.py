@@ -8,9 +8,9 @@ from scipy import stats
 
 import ssfw
 from referee.queues import busy_period_overflow
+from ssfw_plugins._lib.rare.reaching import read_entrance
 from ssfw_plugins._lib.splitting.limits import beyond_splitting
 from ssfw_plugins._lib.tilting.draws import _PLAIN, _smoothed
-from ssfw_plugins.tasks.probability.run import read_entrance
 from support import assert_agrees, assert_covers, network, slow
 
 BUSY_PERIOD = {"reach": "Q >= 25", "before": "Q == 0"}

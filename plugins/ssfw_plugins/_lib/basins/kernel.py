@@ -1,6 +1,7 @@
-"""Paths among basins: trials that end in one, and stays that keep returning to one.
+"""Paths among basins. A trial runs until it enters a basin. A stay runs for a set number of events.
 
-A basin is a ball, in a distance with a weight for each variable.
+A basin is a ball in the middle of a metastable state, in a distance with a weight for each
+variable. A stay samples the exits from its own basin, and the time spent inside it.
 """
 
 from dataclasses import dataclass
@@ -11,86 +12,88 @@ from ssfw.kernel import (
     Floats,
     Ints,
     Words,
-    begin,
     below,
     called,
     inf,
     inlined,
     per_model,
     prepare,
-    refresh,
     seed,
     select,
     step,
     stopped,
 )
 from ssfw_plugins._lib.splitting.trial_kernel import (
-    BEGUN,
     TIME,
+    WIDTH,
     Walker,
     copy_particle,
     importance,
     reached,
+    resume,
 )
 
-WIDTH: int = per_model()
 VARIABLES: int = per_model()
 HAS_CLOCK: bool = per_model()
 """Without one the time stays 0, so that a brief hold keeps its digits after a very long one."""
-REACH, NOWHERE, STUCK, CUT = -1, -2, -3, -4
-"""Where a path is, if in no basin. One that is stuck never moves again."""
+REACH, NOWHERE, ABSORBING, CUT = -1, -2, -3, -4
+"""Where a path is, if in no basin. From an absorbing state it never moves again."""
 
 
 @dataclass
-class Landscape:
+class BasinSet:
+    """The balls of all the basins."""
+
     basins: Final[int]
     centres: FloatMatrix
     weights: FloatMatrix
     radii: Floats
-    """Squared."""
+    """The squared radii."""
     reach_ends: Final[bool]
     """Whether the --reach set ends a path, or only counts its time."""
 
 
 @dataclass
-class Walk:
-    """A path for each key. With no `stay` they are trials, and otherwise stays."""
+class WalkJob:
+    """The inputs and outputs of one call of the kernel: a trial or a stay for each key."""
 
     walker: Walker
-    landscape: Landscape
+    landscape: BasinSet
     paths: Final[int]
     keys: Words
     entrance_count: Final[int]
     entrances: FloatMatrix
-    in_turn: Final[bool]
-    """Whether path i starts from entrance i, and not from a random one."""
-    target: Final[int]
-    """The place that a trial succeeds in, or the home of a stay."""
-    level: Final[float]
-    events: Final[int]
-    """Of a stay; or those after which a trial is cut, which ends the walk."""
-    stay: Final[bool]
-    at_home: Final[bool]
-    """Whether a stay finds all its particles at home, in place of its exits."""
     heights: Floats
     places: Ints
     durations: Floats
-    """Of each trial, or of each stay's time at home."""
+    """The length of each trial, or each stay's time inside its basin."""
     in_reach: Floats
-    """The part of each that was spent in the --reach set."""
+    """The part of each duration that was spent in the --reach set."""
     room: Final[int]
     kept: FloatMatrix
-    """The ends of the first trials that succeed, or a fair sample of what a stay finds."""
-    refuge: Floats
-    stride: Final[int]
+    """The ends of the first `room` successes, or a uniform sample of what the stays collect."""
+    last_entry: Floats
+    """The particle with which a stay last entered its basin."""
     seen: FloatMatrix
     """The variables of a stay, every `stride` events."""
+    target: Final[int]
+    """The place in which a trial succeeds, or the basin of a stay."""
+    events: Final[int]
+    """The length of a stay; or the events after which a trial is cut, which ends the call."""
+    in_turn: Final[bool] = True
+    """Whether path i starts from entrance i, and not from a random one."""
+    level: Final[float] = inf
+    stay: Final[bool] = False
+    interior: Final[bool] = False
+    """Whether a stay collects every particle inside its basin, in place of its exits."""
+    stride: Final[int] = 1
     found: int = 0
-    """The successes, or the particles of a stay."""
+    """The successes, or the particles that the stays came upon."""
     leaks: int = 0
+    """The times that a stay got to another place."""
 
 
-def run_walk(walk: Walk) -> None:
+def run_walk(walk: WalkJob) -> None:
     walker, x = walk.walker, walk.walker.x
     prepare(walker.p)
     for path in range(walk.paths):
@@ -107,8 +110,8 @@ def run_walk(walk: Walk) -> None:
 
 
 @inlined
-def run_trial(walk: Walk, path: int) -> None:
-    """Until its importance is at least the level, or it is in a place that ends it."""
+def run_trial(walk: WalkJob, path: int) -> None:
+    """Run until the importance is at least the level, or the path is in a place that ends it."""
     walker, x, p = walk.walker, walk.walker.x, walk.walker.p
     resume(walker)
     height, duration, events = -inf, 0.0, 0
@@ -124,7 +127,7 @@ def run_trial(walk: Walk, path: int) -> None:
         inside = reached(x, p, now) != 0.0
         hold = inf if events == walk.events else move(walker, events)
         if hold == inf:
-            place = select(events == walk.events, CUT, STUCK)
+            place = select(events == walk.events, CUT, ABSORBING)
             break
         duration += hold
         walk.in_reach[path] += select(inside, hold, 0.0)
@@ -138,35 +141,35 @@ def run_trial(walk: Walk, path: int) -> None:
 
 
 @inlined
-def run_stay(walk: Walk, path: int) -> None:
-    """A path that leaks to any other place goes on from where it last came home."""
+def run_stay(walk: WalkJob, path: int) -> None:
+    """Run a stay. If it leaks to another place, it goes on from its last entry to its basin."""
     walker, x, p = walk.walker, walk.walker.x, walk.walker.p
     resume(walker)
-    copy_particle(x, walk.refuge)
-    at_home = place_of(walk.landscape, x, p) == walk.target
+    copy_particle(x, walk.last_entry)
+    interior = place_of(walk.landscape, x, p) == walk.target
     duration, row, due = 0.0, path * (walk.events // walk.stride), walk.stride
     for events in range(1, walk.events + 1):
         inside = reached(x, p, x[WIDTH + TIME]) != 0.0
-        if at_home and walk.at_home:
+        if interior and walk.interior:
             keep(walk)
         hold = move(walker, 0)
         if walker.halted:
             return
-        place = select(hold < inf, place_of(walk.landscape, x, p), STUCK)
-        if at_home:
+        place = select(hold < inf, place_of(walk.landscape, x, p), ABSORBING)
+        if interior:
             duration += hold
             walk.in_reach[path] += select(inside, hold, 0.0)
-            if place != walk.target and not walk.at_home:
+            if place != walk.target and not walk.interior:
                 keep(walk)
         elif place == walk.target:
-            copy_particle(x, walk.refuge)
+            copy_particle(x, walk.last_entry)
 
         if place != NOWHERE and place != walk.target:
             walk.leaks += 1
-            copy_particle(walk.refuge, x)
+            copy_particle(walk.last_entry, x)
             resume(walker)
             place = place_of(walk.landscape, x, p)
-        at_home = place == walk.target
+        interior = place == walk.target
         if events == due:
             for variable in range(VARIABLES):
                 walk.seen[row, variable] = x[variable]
@@ -175,8 +178,8 @@ def run_stay(walk: Walk, path: int) -> None:
 
 
 @inlined
-def keep(walk: Walk) -> None:
-    """By reservoir sampling."""
+def keep(walk: WalkJob) -> None:
+    """Offer the walker's particle to `kept`, by reservoir sampling."""
     slot = walk.found if walk.found < walk.room else below(walk.walker.rng, walk.found + 1)
     if slot < walk.room:
         copy_particle(walk.walker.x, walk.kept[slot])
@@ -184,7 +187,7 @@ def keep(walk: Walk) -> None:
 
 
 @inlined
-def place_of(landscape: Landscape, x: Floats, p: Floats) -> int:
+def place_of(landscape: BasinSet, x: Floats, p: Floats) -> int:
     if landscape.reach_ends and reached(x, p, x[WIDTH + TIME]) != 0.0:
         return REACH
     for basin in range(landscape.basins):
@@ -198,18 +201,8 @@ def place_of(landscape: Landscape, x: Floats, p: Floats) -> int:
 
 
 @called
-def resume(walker: Walker) -> None:
-    x = walker.x
-    if x[WIDTH + BEGUN] == 0.0:
-        begin(x, walker.p, walker.rng)
-        x[WIDTH + BEGUN] = 1.0
-    else:
-        refresh(x, walker.p, walker.rng, x[WIDTH + TIME])
-
-
-@called
 def move(walker: Walker, events: int) -> float:
-    """Jump, after so many `events`. Returns the hold before, which is infinite on a halt too."""
+    """Make one jump, and return the holding time before it. That is infinite on a halt too."""
     x = walker.x
     now = x[WIDTH + TIME]
     later = step(x, walker.p, walker.rng, now, walker.horizon)

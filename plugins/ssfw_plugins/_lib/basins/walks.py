@@ -1,10 +1,10 @@
-"""Compiled paths among basins."""
+"""The Python side of the kernel for paths among basins."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import sympy
@@ -12,13 +12,11 @@ import sympy
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import streams
-from ssfw_plugins._lib.basins.kernel import REACH, Landscape, Walk, run_walk
+from ssfw_plugins._lib.basins.kernel import REACH, BasinSet, WalkJob, run_walk
 from ssfw_plugins._lib.importance.kernel_form import from_expression
-from ssfw_plugins._lib.splitting.walkers import Walkers
+from ssfw_plugins._lib.splitting.walkers import ParticleKernel, Result
 
-Found = TypeVar("Found")
-_MOST_NUMBERS = 2**23  # in the particles that one walk keeps
-_SHOWN = 4  # variables
+_MAX_NUMBERS = 2**23  # in the particles that one call keeps
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Ball:
     radius: float
 
     def distances(self, states: sdk.Array) -> sdk.Array:
-        """Of states given as [state, variable]."""
+        """The weighted squared distance of each state, given as [state, variable]."""
         return np.asarray(np.square(states - self.centre) @ self.weights)
 
     def condition(self, model: ssfw.Model) -> sdk.Expr:
@@ -39,51 +37,34 @@ class Ball:
         return sdk.apply("<=", distance, sdk.number(self.radius))
 
     def state(self, model: ssfw.Model) -> dict[str, float]:
-        """The centre, in the variables that matter."""
+        """The centre, in the variables that have a weight."""
         terms = zip(model.variables, self.centre.tolist(), self.weights, strict=True)
         return {name: value for name, value, weight in terms if weight}
 
 
 @dataclass(frozen=True)
-class Walked:
-    """What a `Walk` found. `last` is its last particle, and `draws` counts its random numbers."""
+class WalkResult:
+    """The outputs of a `WalkJob`, with its `last` particle and its count of random `draws`."""
 
     heights: sdk.Array
     places: Any
     durations: sdk.Array
+    in_reach: sdk.Array
     kept: sdk.Array
     seen: sdk.Array
     last: sdk.Array
     found: int
     leaks: int
-    in_reach: sdk.Array
     draws: int
 
 
-def describe(state: dict[str, float]) -> str:
-    shown = [f"{name} = {value:.4g}" for name, value in state.items()]
-    return ", ".join(shown[:_SHOWN] + ["..."] * (len(shown) > _SHOWN))
-
-
 def keys_for(batch: sdk.Batch, count: int) -> Any:
-    """For this many paths inside one replicate."""
+    """Random keys for this many paths inside one replicate."""
     return batch.generator().bit_generator.random_raw(count)
 
 
-def with_stepper(
-    question: sdk.Entrance, simulator: sdk.Method, attempt: Callable[[sdk.Stepper], Found]
-) -> Found:
-    """What `attempt` gives. It starts again whenever events need more room in the particles."""
-    stepper = simulator.stepper(question.model)
-    while True:
-        try:
-            return attempt(stepper)
-        except sdk.PendingLimitError as error:
-            stepper = stepper.roomier(error)
-
-
-class Walks(Walkers):
-    """The kernel for one question and importance function."""
+class BasinWalks(ParticleKernel):
+    """The kernel of trials and stays, for one hitting problem and importance function."""
 
     def __init__(
         self,
@@ -92,17 +73,10 @@ class Walks(Walkers):
         importance: sdk.TabledFunction | None = None,
     ) -> None:
         model = question.model
-        importance = importance or from_expression("", model, 0)
-        super().__init__(question, stepper, importance)
-        self.variables = len(model.variables)
-        self._is_passage = question.task == "passage"
-        self._run = sdk.build_kernel(
-            run_walk,
-            self._source,
-            WIDTH=self.width,
-            VARIABLES=self.variables,
-            HAS_CLOCK=model.kind != "reactions" or bool(model.needs()),
-        )
+        super().__init__(question, stepper, importance or from_expression("", model, 0))
+        self.variables, self._is_passage = len(model.variables), question.task == "passage"
+        has_clock = model.kind != "reactions" or bool(model.needs())
+        self._run = self.compile(run_walk, VARIABLES=self.variables, HAS_CLOCK=has_clock)
 
     def trials(
         self,
@@ -116,113 +90,68 @@ class Walks(Walkers):
         room: int = 0,
         cut: int = -1,
         in_turn: bool = False,
-    ) -> Walked:
-        """One for each key. The `room` first successes are `kept`.
+    ) -> WalkResult:
+        """Run a trial for each key. See `WalkJob` for the arguments.
 
         Once a trial is cut, the walker stays at its end, and the later places are undefined.
         """
-        landscape = self._landscape(balls, self._is_passage or target == REACH)
-        return self._walk(
-            batch,
-            landscape,
-            entrances,
-            keys,
-            room,
-            in_turn=in_turn,
-            target=len(balls) if target is None else target,
-            level=level,
-            events=cut,
-            stay=False,
-            at_home=False,
-            stride=1,
-            seen=np.empty((0, self.variables)),
-        )
+        target = len(balls) if target is None else target
+        fields: dict[str, Any] = {"in_turn": in_turn, "level": level, "events": cut}
+        return self._walk(batch, balls, target, entrances, keys, room, **fields)
 
     def stays(
         self,
         batch: sdk.Batch,
         balls: Sequence[Ball],
-        home: int,
+        own_basin: int,
         particles: sdk.Array,
         events: int,
         *,
         room: int = 0,
-        looks: int = 1,
-        at_home: bool = False,
-    ) -> Walked:
-        """Move each of the `particles` on, in place. Each is `seen` at least `looks` times.
+        observations: int = 1,
+        interior: bool = False,
+    ) -> WalkResult:
+        """Run a stay from each of the `particles`, and leave its end in that particle's place.
 
-        It finds the exits from home, or with `at_home` every step's particle there.
+        Each is `seen` at least `observations` times. See `WalkJob` for the other arguments.
         """
-        stride = (events // looks - 1) | 1  # jumps may alternate between two sets of states
-        return self._walk(
-            batch,
-            self._landscape(balls, self._is_passage),
-            particles,
-            keys_for(batch, len(particles)),
-            room,
-            in_turn=True,
-            target=home,
-            level=np.inf,
-            events=events,
-            stay=True,
-            at_home=at_home,
-            stride=stride,
-            seen=np.empty((len(particles) * (events // stride), self.variables)),
-        )
-
-    def _landscape(self, balls: Sequence[Ball], reach_ends: bool) -> Landscape:
-        shape = (len(balls), self.variables)
-        centres = np.reshape([ball.centre for ball in balls], shape)
-        weights = np.reshape([ball.weights for ball in balls], shape)
-        radii = np.array([ball.radius for ball in balls], float)
-        return Landscape(len(balls), centres, weights, radii, reach_ends)
+        stride = (
+            events // observations - 1
+        ) | 1  # odd, as jumps may alternate between two sets of states
+        keys, rows = keys_for(batch, len(particles)), len(particles) * (events // stride)
+        fields = {"events": events, "stay": True, "interior": interior, "stride": stride}
+        return self._walk(batch, balls, own_basin, particles, keys, room, rows, **fields)
 
     def _walk(
         self,
         batch: sdk.Batch,
-        landscape: Landscape,
+        balls: Sequence[Ball],
+        target: int,
         entrances: sdk.Array,
         keys: Any,
         room: int,
+        rows: int = 0,
         **fields: Any,
-    ) -> Walked:
-        room = min(room, _MOST_NUMBERS // self.width)
-        walk = Walk(
-            walker=self._new_walker(batch),
-            landscape=landscape,
-            paths=keys.size,
-            keys=keys,
-            entrance_count=len(entrances),
-            entrances=entrances,
-            heights=np.empty(keys.size),
-            places=np.zeros(keys.size, np.int64),
-            durations=np.zeros(keys.size),
-            in_reach=np.zeros(keys.size),
-            room=room,
-            kept=np.empty((room, self.width)),
-            refuge=np.empty(self.width),
-            **fields,
+    ) -> WalkResult:
+        shape, room = (len(balls), self.variables), min(room, _MAX_NUMBERS // self.width)
+        centres = np.reshape([ball.centre for ball in balls], shape)
+        weights = np.reshape([ball.weights for ball in balls], shape)
+        radii = np.array([ball.radius for ball in balls], float)
+        heights, durations, in_reach = np.zeros((3, keys.size))
+        places, kept = np.zeros(keys.size, np.int64), np.empty((room, self.width))
+        walker, seen = self.new_walker(batch), np.empty((rows, self.variables))
+        landscape = BasinSet(
+            len(balls), centres, weights, radii, self._is_passage or target == REACH
         )
+        inputs = walker, landscape, keys.size, keys, len(entrances), entrances
+        outputs = heights, places, durations, in_reach
+        walk = WalkJob(*inputs, *outputs, room, kept, np.empty(self.width), seen, target, **fields)
         self._run(walk)
-        draws, kept = self._account(batch, walk.walker), np.asarray(walk.kept)[: walk.found]
-        arrays = (walk.heights, walk.places, walk.durations, kept, walk.seen, walk.walker.x)
-        heights, places, durations, kept, seen, last = map(np.asarray, arrays)
-        return Walked(
-            heights,
-            places,
-            durations,
-            kept,
-            seen,
-            last,
-            walk.found,
-            walk.leaks,
-            np.asarray(walk.in_reach),
-            draws,
-        )
+        draws, last = self.account(batch, walker), np.asarray(walker.x)
+        return WalkResult(*outputs, kept[: walk.found], seen, last, walk.found, walk.leaks, draws)
 
 
-def piloted(context: sdk.Context, stream: int, work: Callable[[sdk.Batch], Found]) -> Found:
+def piloted(context: sdk.Context, stream: int, work: Callable[[sdk.Batch], Result]) -> Result:
     """Run a pilot on random numbers of its own. Raises if the run ends first."""
     found = context.each(lambda batch: work(batch.substream(streams.BASIN_PILOTS + stream)))
     if context.interrupted:

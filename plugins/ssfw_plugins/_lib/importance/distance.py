@@ -15,9 +15,10 @@ Clause = Callable[["sdk.Expr", bool], "sdk.Expr"]
 def nearness(
     condition: sdk.Expr, clause: Clause = lambda gap, _: gap, *, wanted: bool = True
 ) -> sdk.Expr:
-    """At most 0, and 0 where the condition has the `wanted` truth.
+    """Minus a distance to where the condition has the `wanted` truth value. It is 0 there.
 
-    `clause` may adjust that of each comparison. It is told whether the comparison is strict.
+    Distances add up over a conjunction, and a disjunction takes the nearest. `clause` may adjust
+    that of each comparison. It is told whether the comparison is strict.
     """
     name, parts = type(condition).__name__, condition.args
     if name in ("equal", "not_equal") and parts[1] == 0 and sdk.is_condition(parts[0]):
@@ -34,7 +35,7 @@ def nearness(
 
 
 def with_room(model: ssfw.Model, gap: sdk.Expr) -> sdk.Expr:
-    """A loss or a wait shows nothing of its coming, but a station must first fill up."""
+    """The gap, less the room left in its stations: one must fill up before a loss or a wait."""
     names, room = {symbol.name for symbol in gap.free_symbols}, sdk.number(0)
     for name, station in model.stations.items() if isinstance(model, ssfw.QueueModel) else ():
         if f"{name}.lost" in names and station.capacity is not None:
@@ -47,7 +48,7 @@ def with_room(model: ssfw.Model, gap: sdk.Expr) -> sdk.Expr:
 
 
 def without_units(question: sdk.Entrance) -> sdk.Expr:
-    """As `nearness`, with each of several clauses measured by its own distance from the start."""
+    """The `nearness` of the event, with each clause scaled by its distance from the start."""
     model, gaps = question.model, []
     start = {model.symbol(name): value.arguments[0] for name, value in model.initial.items()}
 
@@ -60,9 +61,8 @@ def without_units(question: sdk.Entrance) -> sdk.Expr:
         return gaps[-1]
 
     def scaled(gap: sdk.Expr, strict: bool) -> sdk.Expr:
-        (distance,) = model.evaluate(
-            [sdk.apply("abs", (gap := whole(gap, strict)).xreplace(start))]
-        )
+        gap = whole(gap, strict)
+        (distance,) = model.evaluate([sdk.apply("abs", gap.xreplace(start))])
         return gap / sdk.number(distance) if 0 < distance < math.inf else gap
 
     plain = nearness(question.reach, whole)

@@ -1,4 +1,4 @@
-"""The graph of moves, on a box that grows until likely paths to the event no longer touch it."""
+"""The jump chain's graph, on a box that grows until it holds the likely paths to the event."""
 
 from __future__ import annotations
 
@@ -17,47 +17,51 @@ from ssfw_plugins._lib.latest import for_latest
 from ssfw_plugins._lib.master_equation.growing import Deadline, grow
 from ssfw_plugins._lib.master_equation.space import Indices, Network, Space, TooLarge
 
-_SETTLED, _NEARLY_SETTLED = 0.003, 0.05
+_TRUNCATION = 0.003  # the fraction of the probability that may depend on states outside the box
+_LARGE_BOX_TRUNCATION = 0.05  # likewise, from `_MANY_STATES` on
 _MANY_STATES = 5000  # from here on, a larger box costs more than it saves
 _EDGE_TOLERANCE = 1e-4  # of the most likely path's probability, for one that touches a face
 
 
 @dataclass(frozen=True)
-class Graph:
-    """Moves between states. `chances` are those of the jump chain."""
+class JumpGraph:
+    """A box's transitions. `totals` are the states' exit rates, and `probs` the jump chain."""
 
     space: Space
     goals: Indices
     totals: sdk.Array
-    chances: Any
+    probs: Any
 
     def distances(
         self, lengths: Any, starts: Indices, *, backward: bool
     ) -> tuple[sdk.Array, Indices]:
-        """Along edges with the pattern of `chances`. Also each state's neighbour on its path."""
-        graph = self.chances.copy()
+        """The shortest distances from `starts`, or to them, and each state's neighbour on its path.
+
+        `lengths` are those of the edges, in the order of the entries of `probs`.
+        """
+        graph = self.probs.copy()
         graph.data = np.maximum(lengths, 1e-12)  # a length of 0 would be no edge
         found = dijkstra(
             graph.T if backward else graph, indices=starts, min_only=True, return_predecessors=True
         )
         return found[0], found[1]
 
-    def surprise(self, starts: Indices, *, backward: bool) -> sdk.Array:
-        return self.distances(-np.log(self.chances.data), starts, backward=backward)[0]
+    def neg_log_prob(self, starts: Indices, *, backward: bool) -> sdk.Array:
+        """Minus the log probability of the most likely path from `starts`, or to them."""
+        return self.distances(-np.log(self.probs.data), starts, backward=backward)[0]
 
 
-def _graph(space: Space, reach: sdk.Expr) -> Graph:
+def _graph(space: Space, reach: sdk.Expr) -> JumpGraph:
     inside = space.targets < space.size
     totals = np.bincount(space.sources, space.rates, space.size).astype(float)
-    chances = (space.rates / totals[space.sources])[inside]
-    matrix = sparse.csr_matrix(
-        (chances, (space.sources[inside], space.targets[inside])), (space.size,) * 2
-    )
-    return Graph(space, np.flatnonzero(space.evaluate([reach])[0]), totals, matrix)
+    probs = (space.rates / totals[space.sources])[inside]
+    edges = space.sources[inside], space.targets[inside]
+    matrix = sparse.csr_matrix((probs, edges), (space.size,) * 2)
+    return JumpGraph(space, np.flatnonzero(space.evaluate([reach])[0]), totals, matrix)
 
 
-def _leaks(graph: Graph) -> sdk.Array:
-    """For each face, the best path that touches it, over the best of all."""
+def _leaks(graph: JumpGraph) -> sdk.Array:
+    """For each face, the probability of the likeliest path that touches it, over that of all."""
     space = graph.space
     leaving = space.targets >= space.size
     faces, exits = space.targets[leaving] - space.size, space.sources[leaving]
@@ -67,26 +71,25 @@ def _leaks(graph: Graph) -> sdk.Array:
             raise Unreachable(space.size)
         leaks[faces] = 1
         return leaks
-    through = graph.surprise(np.flatnonzero(space.initial), backward=False) + graph.surprise(
-        graph.goals, backward=True
-    )
+    through = graph.neg_log_prob(np.flatnonzero(space.initial), backward=False)
+    through += graph.neg_log_prob(graph.goals, backward=True)
     np.maximum.at(leaks, faces, np.exp(through.min() - through[exits]))
     return leaks
 
 
 @for_latest
 def _failed_searches(question: sdk.Entrance) -> dict[int, str]:
-    """By `max_states`, why no box held the likeliest path. The next function need not try again."""
+    """The reason why no box held the likeliest path, by `max_states`, to spare a second search."""
     return {}
 
 
 def explore(
-    question: sdk.Entrance, max_states: int, unsettled: Callable[[Graph], float] = lambda _: 0.0
-) -> Graph:
-    """`unsettled` sees each box that is large enough for the likeliest path.
+    question: sdk.Entrance, max_states: int, unsettled: Callable[[JumpGraph], float] = lambda _: 0.0
+) -> JumpGraph:
+    """The graph on a box that is large enough. Raises TooLarge or Unreachable.
 
-    It gives the share of the event's chance that depends on what lies outside. Many paths, each
-    of them unlikely, can make that large.
+    `unsettled` sees each box that holds the likeliest path. It gives the fraction of the event's
+    probability that depends on what lies outside. Many paths, each unlikely, can make that large.
     """
     failed, held = _failed_searches(question), False
     if max_states in failed:
@@ -95,18 +98,15 @@ def explore(
     network_model = model.exponential_network() if isinstance(model, ssfw.QueueModel) else model
     assert isinstance(network_model, ssfw.ReactionModel)
     relevant = network_model.influences(question.reach + question.before)
-    network = Network(
-        network_model,
-        [variable for variable in model.variables if variable in relevant],
-        stop=sdk.apply("or", question.reach, question.before),
-    )
+    species = [variable for variable in model.variables if variable in relevant]
+    network = Network(network_model, species, stop=sdk.apply("or", question.reach, question.before))
 
-    def solve(space: Space) -> tuple[Graph, sdk.Array]:
+    def solve(space: Space) -> tuple[JumpGraph, sdk.Array]:
         nonlocal held
         graph = _graph(space, question.reach)
         leaks = _leaks(graph)
         held |= leaks.sum() <= _EDGE_TOLERANCE
-        enough = _SETTLED if space.size < _MANY_STATES else _NEARLY_SETTLED
+        enough = _TRUNCATION if space.size < _MANY_STATES else _LARGE_BOX_TRUNCATION
         if leaks.sum() <= _EDGE_TOLERANCE and (share := unsettled(graph)) > enough:
             open_faces = np.isin(space.size + np.arange(space.faces), space.targets)
             leaks = np.where(open_faces, share, 0.0)

@@ -17,8 +17,8 @@ AXES: tuple[int, ...] = per_model()
 NODES: int = per_model()
 """The nodes of one curve, or 0 if the time does not matter."""
 
-FIRST_NODE = -6.0
-NODES_PER_UNIT = 16
+FIRST_NODE = -6.0  # a curve begins where the time left is exp(this) times the state's time scale
+NODES_PER_UNIT = 16  # of that logarithm; trades the table's size against its accuracy
 _LOW, _HIGH, _STRIDE, _AXIS_SIZE = range(4)
 _VALUE, _LOG_SCALE, _CURVE = range(3)
 

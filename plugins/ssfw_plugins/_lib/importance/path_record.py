@@ -11,12 +11,10 @@ MAX_STATES = sdk.Option("max_states", int, 500_000, "It declines past this size"
 def most_likely_path(
     name: str, summary: str, *, equation: str, priority: int, timed: bool
 ) -> sdk.Importance:
-    def build(question: sdk.Question, options: sdk.Options) -> sdk.TabledFunction:
-        from ssfw_plugins._lib.importance.graph import explore
+    def build(question: sdk.Entrance, options: sdk.Options) -> sdk.TabledFunction:
         from ssfw_plugins._lib.importance.most_likely_path import shortest_path
 
-        assert isinstance(question, sdk.Entrance)
-        return shortest_path(name, question, explore(question, options["max_states"]), timed=timed)
+        return shortest_path(name, question, options["max_states"], timed=timed)
 
     return sdk.Importance(
         name=name,

@@ -1,4 +1,4 @@
-"""Lay values on a regular grid out as a table that a kernel can read. See `_surface_kernel`."""
+"""Lay out values on a regular grid as the table that `surface_kernel` reads."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ import numpy as np
 from ssfw import sdk
 from ssfw_plugins._lib.importance.surface_kernel import importance
 
-_TIMES = 49
+_TIME_NODES = 49  # they crowd toward the deadline, where the committor changes fastest
 
 
 def times_left(question: sdk.Entrance) -> sdk.Array:
-    """The nodes of the last axis."""
+    """The time that is left at each node of the last axis."""
     return (
-        np.zeros(1) if not question.horizon else question.horizon * np.linspace(0, 1, _TIMES) ** 2
+        question.horizon * np.linspace(0, 1, _TIME_NODES) ** 2 if question.horizon else np.zeros(1)
     )
 
 
@@ -26,7 +26,10 @@ def tabled_surface(
     axes: Sequence[sdk.Array],
     values: sdk.Array,
 ) -> sdk.TabledFunction:
-    """`values` has one or two axes of the state's `coordinates`, and then that of `times_left`."""
+    """The function that interpolates `values`.
+
+    They have one or two `axes` of the state's `coordinates`, and then that of `times_left`.
+    """
     times = values.shape[-1]
     heads = [(axis[0], (axis.size - 1) / (axis[-1] - axis[0]), axis.size) for axis in axes]
     heads += [(0, 0, 1)] * (2 - len(axes)) + [(0, times - 1, times)]

@@ -1,7 +1,7 @@
 """The kernel's side of a function that is tabulated on a regular grid, and linear between nodes.
 
-The table has the horizon; each axis's first node, its nodes per unit and their number; and then
-the values, with the last axis varying fastest. That last axis is the root of the share of the
+The table has the horizon; each axis's first node, its nodes per unit and their number; and then the
+values, with the last axis varying fastest. That last axis is the square root of the fraction of the
 time that is left. Past the ends of an axis the function goes on in a straight line.
 """
 
@@ -18,12 +18,12 @@ _VALUES = 1 + 3 * _AXIS
 
 @generated
 def first_coordinate(x: Floats, p: Floats, now: float) -> float:
-    """Of the state."""
+    """The state's position along the first axis."""
 
 
 @generated
 def second_coordinate(x: Floats, p: Floats, now: float) -> float:
-    """Of the state."""
+    """The state's position along the second axis."""
 
 
 @inlined
@@ -48,7 +48,7 @@ def in_row(values: Floats, place: float, stride: float, past: float, time_past: 
 
 
 @inlined
-def surface(x: Floats, p: Floats, now: float, table: Floats) -> float:
+def importance(x: Floats, p: Floats, now: float, table: Floats) -> float:
     first, second, third = tail(table, 1), tail(table, 1 + _AXIS), tail(table, 1 + 2 * _AXIS)
     row, row_past = locate(first, first_coordinate(x, p, now))
     column, column_past = locate(second, second_coordinate(x, p, now)) if PLANE else (0.0, 0.0)
@@ -59,8 +59,3 @@ def surface(x: Floats, p: Floats, now: float, table: Floats) -> float:
     here = in_row(values, place, stride, column_past, past)
     above = in_row(values, place + second[_COUNT] * stride, stride, column_past, past)
     return here + row_past * (above - here)
-
-
-@inlined
-def importance(x: Floats, p: Floats, now: float, table: Floats) -> float:
-    return surface(x, p, now, table)

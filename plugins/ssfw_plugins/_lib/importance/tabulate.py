@@ -1,4 +1,4 @@
-"""Lay values on states out as a dense table that a kernel can look up. See `_lookup`."""
+"""Lay out values on states as the dense table that `lookup` reads."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ import numpy as np
 from scipy import ndimage
 
 from ssfw import sdk
-from ssfw_plugins._lib.importance.graph import Graph
+from ssfw_plugins._lib.importance.graph import JumpGraph
+from ssfw_plugins._lib.importance.kernel_form import LogProbability
 from ssfw_plugins._lib.importance.lookup import FIRST_NODE, NODES_PER_UNIT, importance
 from ssfw_plugins._lib.master_equation.space import Indices, TooLarge
 
-MAX_CELLS = 2**23
+MAX_CELLS = 2**23  # 64 MB
 
 
 def ratios(most: float) -> sdk.Array:
@@ -23,7 +24,7 @@ def ratios(most: float) -> sdk.Array:
 
 
 @dataclass(frozen=True)
-class Curves:
+class TimeCurves:
     """Terms in the time left. Each state has a time scale, and one row of `values` on `ratios`."""
 
     log_scales: sdk.Array
@@ -32,8 +33,13 @@ class Curves:
 
 
 def tabulate(
-    name: str, question: sdk.Entrance, graph: Graph, values: sdk.Array, curves: Curves | None = None
-) -> sdk.TabledFunction:
+    name: str,
+    question: sdk.Entrance,
+    graph: JumpGraph,
+    values: sdk.Array,
+    curves: TimeCurves | None = None,
+) -> LogProbability:
+    """The importance function with these log probabilities on the graph's states."""
     space = graph.space
     axes = _independent(space.states)
     counts = space.states[axes].astype(np.int64)
@@ -57,12 +63,12 @@ def tabulate(
     cells = np.stack(columns, axis=-1)[numbers[tuple(nearest)]]
     if (space.targets < space.size).all() and np.count_nonzero(space.initial) == 1:
         # Every state is known, so those without a path to the event can end a trial early.
-        hopeless = np.isinf(graph.surprise(graph.goals, backward=True))
-        cells[..., 0][hopeless[numbers] & (numbers >= 0)] = -np.inf
+        dead_ends = np.isinf(graph.neg_log_prob(graph.goals, backward=True))
+        cells[..., 0][dead_ends[numbers] & (numbers >= 0)] = -np.inf
     variables = [question.model.variables.index(space.network.species[axis]) for axis in axes]
     source = sdk.include(importance, AXES=tuple(variables), NODES=nodes)
     tail = curves.values.ravel() if curves else np.zeros(0)
-    return sdk.TabledFunction(name, source, np.concatenate([head, cells.ravel(), tail]))
+    return LogProbability(name, source, np.concatenate([head, cells.ravel(), tail]))
 
 
 def _independent(states: sdk.Array) -> list[int]:

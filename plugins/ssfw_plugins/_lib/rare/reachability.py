@@ -1,4 +1,8 @@
-"""Rule out a linear condition by the state equation x = x(0) + changes . firings, with x >= 0."""
+"""Rule out a linear condition by the state equation x = x(0) + changes . firings, with x >= 0.
+
+This is the usual necessary condition for reachability in a Petri net (Murata 1989), relaxed to a
+linear program.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +17,11 @@ from scipy.optimize import linprog
 import ssfw
 from ssfw import sdk
 
-_MAX_ENTRIES = 10**6
+_MAX_ENTRIES = 10**6  # of the stoichiometry matrix, which is dense here
 _SIGNS = {"less": (1,), "less_equal": (1,), "equal": (1, -1)}
 # HiGHS takes entries below 1e-9 for 0, and its tolerance of 1e-7 must stay far below one firing.
-_MOST_SPREAD, _LARGEST_LIMIT = 10**6, 10**15
+_MAX_COEFFICIENT_RATIO = 10**6
+_LARGEST_LIMIT = 10**15  # a float holds integers exactly up to about here
 _INFEASIBLE = 2  # linprog's status
 
 Inequality = tuple[Sequence[float], float]
@@ -45,7 +50,7 @@ def is_impossible(model: ssfw.ReactionModel, condition: sdk.Expr) -> bool:
 def _inequalities(
     model: ssfw.ReactionModel, condition: sdk.Expr, start: Sequence[float], changes: sdk.Array
 ) -> Iterator[Inequality]:
-    """What the linear tests of a conjunction require. Leaving one out only rules out less."""
+    """The inequalities of a conjunction's linear tests. Leaving one out only rules out less."""
     symbols = model.symbols(model.variables)
     values = {model.symbol(name): sdk.number(value) for name, value in model.parameters.items()}
     for test in sympy.Mul.make_args(condition.xreplace(values)):
@@ -78,10 +83,10 @@ def _scaled(steps: list[Fraction], limit: Fraction, strict: bool) -> Iterator[In
         math.gcd(*(size.numerator for size in sizes)),
         math.lcm(*(size.denominator for size in sizes)),
     )
-    if max(sizes) <= _MOST_SPREAD * unit:
+    if max(sizes) <= _MAX_COEFFICIENT_RATIO * unit:
         limit = Fraction(math.ceil(limit / unit) - 1 if strict else math.floor(limit / unit))
     else:
         unit = min(sizes)
         limit /= unit
-    if max(sizes) <= _MOST_SPREAD * unit and abs(limit) <= _LARGEST_LIMIT:
+    if max(sizes) <= _MAX_COEFFICIENT_RATIO * unit and abs(limit) <= _LARGEST_LIMIT:
         yield [float(step / unit) for step in steps], float(limit)

@@ -1,1 +1,1 @@
-"""What the rare-event estimators share: trials, the pilot, replicates and their interval."""
+"""Multilevel splitting, and the parts of it that the other rare-event estimators share."""

@@ -1,10 +1,16 @@
-"""From independent replicates of a rare event's chance to a row."""
+"""Average independent, unbiased replicates of a rare event's probability into a row.
+
+The estimate is their mean, and the interval is `interval.log_interval`. A method may also give an
+allowance u: a bound on the fraction of the probability that its replicates can have missed. Each
+side of the interval, on the log scale, then becomes sqrt(side^2 + u^2). That is not an estimated
+bias, as it has neither a sign nor a standard error.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,19 +20,20 @@ from ssfw import sdk
 from ssfw_plugins._lib.splitting import derivatives
 from ssfw_plugins._lib.splitting.interval import log_interval
 
-ONLY_A_BOUND = "so there is only the upper bound that the pilot's plain paths give"
-_REPLICATES, _LEAST_REPLICATES = 48, 40
-_DEFAULT_VARIANCE = 0.1
-_VARIANCES = (0.005, 0.25)  # the range for one replicate's squared relative error
-_SHOWN = 1000
-_ROUNDING = 1e-10
+_PLANNED_REPLICATES = 48  # a little over the least, so that most runs end soon after that
+MIN_REPLICATES = 40  # with fewer, the bootstrap and the diagnostics are unreliable
+DEFAULT_VARIANCE = 0.1  # one replicate's squared relative error, if there is no tolerance
+_VARIANCE_RANGE = (0.005, 0.25)  # lower ones take much memory, and higher ones are too skewed
+T_QUANTILE = 2.1  # Student's at 97.5% for about that many replicates, rounded up
+_MAX_SHOWN = 1000  # log replicates in a row's details
+_ROUNDING = 1e-10  # a relative error below this is that of the arithmetic
 
-Judge = Callable[[sdk.Array, sdk.Array], tuple[list[str], dict[str, Any]]]
-"""From the log replicates and the mean of their `stages` to warnings and further fields."""
+Diagnose = Callable[[sdk.Array, sdk.Array], tuple[Sequence[str], dict[str, Any]]]
+"""A function that gives warnings and details, from the log replicates and their mean `stages`."""
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ReplicateResult:
     """One replicate: its log estimate, its random numbers, and what it counted on its way."""
 
     log: float
@@ -36,41 +43,63 @@ class Outcome:
     """The mean scores of its paths that reached the event."""
 
 
-class Survey(Protocol):
-    """What a pilot found out."""
+class RareEventPilot(Protocol):
+    """What any method's pilot run has found out about the event."""
 
     path_events: float
-    """Of a plain path from the start."""
+    """The mean events of a plain path from the start."""
     draws: int
 
     @property
-    def log_chance(self) -> float: ...
+    def log_prob(self) -> float: ...
 
     @property
     def upper_bound(self) -> float: ...
 
 
-def wanted_variance(context: sdk.Context, pilot: Survey) -> float:
+def wanted_variance(context: sdk.Context, pilot: RareEventPilot) -> float:
     """The squared relative error of one replicate that suits the budget."""
     budget = context.budget
     if not budget.has_tolerance:
-        return _DEFAULT_VARIANCE
-    rough = max(math.exp(pilot.log_chance), 1e-300)
+        return DEFAULT_VARIANCE
+    rough = max(math.exp(pilot.log_prob), 1e-300)
     relative = min(float(budget.tolerance(rough)) / rough, 1.0)
-    return float(np.clip(_REPLICATES * (relative / 2.1) ** 2, *_VARIANCES))
+    return float(np.clip(_PLANNED_REPLICATES * (relative / T_QUANTILE) ** 2, *_VARIANCE_RANGE))
+
+
+def bound_row(
+    question: sdk.Entrance, pilot: RareEventPilot, trial: str, reason: str = "", *others: str
+) -> ssfw.Row:
+    """The row for a run in which no `trial` reached the event, after any `others` warnings."""
+    cause = (
+        f"no {trial} reached the event, so there is only the upper bound that the pilot's plain "
+        "paths give"
+    )
+    warnings = (*others, sdk.warning("upper-bound", cause, reason))
+    return question.row(0.0, math.nan, (0.0, pilot.upper_bound), warnings=warnings)
 
 
 def averaged(
     question: sdk.Entrance,
     context: sdk.Context,
-    pilot: Survey,
-    replicate: Callable[[sdk.Batch], Outcome],
-    judge: Judge,
-    unseen: Callable[[int], float] | None = None,
+    pilot: RareEventPilot,
+    replicate: Callable[[sdk.Batch], ReplicateResult],
+    diagnose: Diagnose,
+    allowance: Callable[[int], float] | None = None,
     wrt: Sequence[str] = (),
 ) -> ssfw.Row:
-    """`unseen` bounds the share of the chance that so many replicates may show no sign of."""
-    unit = pilot.log_chance
+    """Run replicates until the budget is met, and return their row.
+
+    Args:
+        question: The event.
+        context: That of the run.
+        pilot: Its rough probability is the unit of the replicates, which keeps them in range.
+        replicate: Draws one replicate.
+        diagnose: Gives the method's warnings and further details.
+        allowance: Gives the allowance u for a number of replicates.
+        wrt: The parameters whose scores the replicates carry.
+    """
+    unit = pilot.log_prob
     kept: list[float] = []
 
     def draw(batch: sdk.Batch) -> sdk.Draws:
@@ -78,20 +107,24 @@ def averaged(
         extras = {"draws": np.array([float(outcome.draws)]), "stages": outcome.stages[..., None]}
         value = np.exp([min(outcome.log - unit, 150.0)])
         if wrt and outcome.scores is not None:
-            slopes = value * outcome.scores[:, None]
-            extras |= {"slopes": slopes, "sums": slopes + value}
+            products = value * outcome.scores[:, None]
+            extras |= {"slopes": products, "sums": products + value}
         return sdk.Draws(value, extras)
 
     def interval(values: sdk.Array) -> sdk.Array:
-        """For the mean of the replicates, on the log scale."""
+        """The 95% interval for the log of the replicates' mean, with the allowance."""
         centre, ends = math.log(values.mean()), np.array(log_interval(values, context.seed))
-        return centre + np.hypot(ends - centre, unseen(values.size)) * [-1, 1] if unseen else ends
+        return (
+            centre + np.hypot(ends - centre, allowance(values.size)) * [-1, 1]
+            if allowance
+            else ends
+        )
 
     job = sdk.Job(
         draw,
         grain=1,
         largest_batch=1,
-        least_samples=_LEAST_REPLICATES,
+        least_samples=MIN_REPLICATES,
         unit=max(math.exp(unit), 1e-300),
         half_width=lambda _: float(np.ptp(np.exp(interval(np.array(kept))))) / 2,
         keep=lambda _, values: kept.append(values[0]),
@@ -99,48 +132,37 @@ def averaged(
     average = context.average(job)
     values = np.array(kept[: average.samples])
     if values.size < 2 or not values.any():
-        warning = f"no replicate reached the event, {ONLY_A_BOUND}"
-        bound = pilot.upper_bound
-        return question.row(
-            0.0, math.nan, (0.0, bound), samples=values.size, warnings=(*average.warnings, warning)
-        )
-
+        row = bound_row(question, pilot, "replicate", "", *average.warnings)
+        return replace(row, samples=values.size)
     log_mean, relative = math.log(average.mean) + unit, float(average.stderr / average.mean)
-    chance = math.exp(log_mean)
-    hidden = unseen(values.size) if unseen else 0.0
-    relative = math.hypot(relative, hidden / 2)
+    prob = math.exp(log_mean)
+    missed = allowance(values.size) if allowance else 0.0
+    relative = math.hypot(relative, missed / 2)
     low, high = (math.exp(min(end + unit, 0)) for end in interval(values))
     with np.errstate(divide="ignore"):
         logs = np.log(values) + unit
-    doubts, fields = judge(logs, average.extra("stages").mean)
-    warnings = [*average.warnings, *doubts]
-    if chance < 1e-300:
-        warnings.append("the probability is too small for a float; see log10")
-    if unseen and relative < _ROUNDING:  # the ideal change of measure has no variance
-        relative, low, high = 0.0, chance * (1 - _ROUNDING), chance * (1 + _ROUNDING)
-    elif relative == 0:
-        low, high = _all_alike(chance, average)
-        warnings.append("every trial had the same outcome, so the interval is by their number")
-    naive = (1 - min(chance, 1)) * max(pilot.path_events, 1) / max(chance, 1e-300)
+    found, fields = diagnose(logs, average.extra("stages").mean)
+    warnings = (*average.warnings, *found)
+    if prob < 1e-300:
+        warnings += (
+            sdk.warning("underflow", "the probability is too small for a float; see log10"),
+        )
+    if allowance and relative < _ROUNDING:  # the ideal change of measure has no variance
+        relative, low, high = 0.0, prob * (1 - _ROUNDING), prob * (1 + _ROUNDING)
+    elif relative == 0:  # as the Clopper-Pearson interval, for successes alone
+        low, high = prob * 0.025 ** (1 / values.size), min(prob * 0.025 ** (-1 / values.size), 1)
+        cause = "every trial had the same outcome, so the interval is by their number"
+        warnings += (sdk.warning("zero-variance", cause),)
+    naive = (1 - min(prob, 1)) * max(pilot.path_events, 1) / max(prob, 1e-300)
     details = {
         "log10": log_mean / math.log(10),
         "squared_relative_error": relative**2,
         "random_numbers": pilot.draws + round(average.extra("draws").mean * values.size),
         "gain": naive / (relative**2 * context.events) if relative and context.events else math.nan,
         **fields,
-        "log_replicates": logs[:_SHOWN].tolist(),
+        "log_replicates": logs[:_MAX_SHOWN].tolist(),
     }
     if "slopes" in average.extras:
-        details[derivatives.FIELD] = [*derivatives.sampled(question, wrt, average, chance, hidden)]
-    return question.row(
-        chance,
-        chance * relative,
-        (low, high),
-        samples=values.size,
-        details=details,
-        warnings=(*warnings,),
-    )
-
-
-def _all_alike(chance: float, average: sdk.Average) -> tuple[float, float]:
-    return chance * 0.025 ** (1 / average.samples), min(chance * 0.025 ** (-1 / average.samples), 1)
+        details[derivatives.FIELD] = [*derivatives.sampled(question, wrt, average, prob, missed)]
+    row = question.row(prob, prob * relative, (low, high), details=details, warnings=warnings)
+    return replace(row, samples=values.size)

@@ -1,4 +1,7 @@
-"""The rows for the derivatives of an event's chance."""
+"""The rows for the derivatives of an event's probability.
+
+A replicate's derivative is its estimate times the mean score of its paths in the event.
+"""
 
 from __future__ import annotations
 
@@ -14,9 +17,9 @@ from ssfw import sdk
 from ssfw_plugins._lib.splitting.interval import skewed_interval
 
 FIELD = "derivatives"
-"""On its way to `unpacked`, the chance's row holds the other rows and skips in this detail."""
-_LONGER = 2.0  # the paths that a run misses are long ones, with larger scores
-_STEP = 1e-4  # relative
+"""On its way to `unpacked`, the probability's row holds the other rows and skips in this detail."""
+_MISSED_SCORE_RATIO = 2.0  # a judgement: the paths that a run misses are long, with larger scores
+_RELATIVE_STEP = 1e-4  # of central differences; trades their curvature against the solver's error
 
 
 def in_question(question: sdk.Entrance, name: str) -> str | None:
@@ -27,7 +30,7 @@ def in_question(question: sdk.Entrance, name: str) -> str | None:
 
 
 def with_fields(row: ssfw.Row, reasons: Mapping[str, str], **fields: Any) -> ssfw.Row:
-    """With further details, and a skip for each parameter that has a reason."""
+    """The row with further details, and with a skip for each parameter that has a reason."""
     skips = [ssfw.Skip(wrt=name, reason=reason) for name, reason in reasons.items()]
     return replace(
         row, details={**row.details, **fields, FIELD: row.details.get(FIELD, []) + skips}
@@ -35,53 +38,55 @@ def with_fields(row: ssfw.Row, reasons: Mapping[str, str], **fields: Any) -> ssf
 
 
 def unpacked(row: ssfw.Row) -> list[ssfw.Row | ssfw.Skip]:
+    """The probability's row, and then the derivatives, which take its options and warnings."""
     details = dict(row.details)
-    others = details.pop(FIELD, [])
-    return [
-        replace(row, details=details),
-        *(
-            replace(each, options=row.options, warnings=row.warnings)
-            if isinstance(each, ssfw.Row)
-            else each
-            for each in others
-        ),
+    others = [
+        replace(each, options=row.options, warnings=row.warnings)
+        if isinstance(each, ssfw.Row)
+        else each
+        for each in details.pop(FIELD, [])
     ]
+    return [replace(row, details=details), *others]
 
 
 def sampled(
-    question: sdk.Entrance, names: Sequence[str], average: sdk.Average, chance: float, unseen: float
+    question: sdk.Entrance,
+    names: Sequence[str],
+    average: sdk.Average,
+    prob: float,
+    allowance: float,
 ) -> Iterator[ssfw.Row | ssfw.Skip]:
-    """`average` is of the replicates, with their `slopes` and the `sums` of the two as extras.
+    """The derivatives' rows from replicates. An elasticity's error is by the delta method.
 
-    `unseen` is the share of the chance that they may show no sign of.
+    `average` is of the replicates. Its extras are their derivatives ("slopes"), and the sums of the
+    two ("sums"), which give the covariance. `allowance` is the allowance of `averaging`.
     """
     for place, name in enumerate(names):
-        slope, both = average.extra("slopes")[place], average.extra("sums")[place]
-        if not math.isfinite(slope.mean):
+        grad, both = average.extra("slopes")[place], average.extra("sums")[place]
+        if not math.isfinite(grad.mean):
             yield ssfw.Skip(wrt=name, reason="a path met a state where the score is undefined")
             continue
-        ratio, covariance = (
-            slope.mean / average.mean,
-            (both.sd**2 - slope.sd**2 - average.sd**2) / 2,
-        )
-        spread = math.sqrt(max(slope.sd**2 - 2 * ratio * covariance + (ratio * average.sd) ** 2, 0))
-        width = replace(slope, sd=spread).half_width / average.mean
-        unit = chance / average.mean
-        hidden = _LONGER * unseen * slope.mean
-        reaches = np.maximum(
-            np.abs(np.subtract(skewed_interval(slope), slope.mean)), slope.half_width
-        )
-        row = _row(question, name, chance, ratio, width, unit * np.hypot(reaches, hidden))
-        stderr = float(unit * math.hypot(slope.stderr, hidden / 2))
+        ratio = grad.mean / average.mean
+        covariance = (both.sd**2 - grad.sd**2 - average.sd**2) / 2
+        spread = math.sqrt(max(grad.sd**2 - 2 * ratio * covariance + (ratio * average.sd) ** 2, 0))
+        width = replace(grad, sd=spread).half_width / average.mean
+        unit = prob / average.mean
+        missed = _MISSED_SCORE_RATIO * allowance * grad.mean
+        sides = np.maximum(np.abs(skewed_interval(grad) - np.array(grad.mean)), grad.half_width)
+        row = _row(question, name, prob, ratio, width, unit * np.hypot(sides, missed))
+        stderr = float(unit * math.hypot(grad.stderr, missed / 2))
         yield replace(row, stderr=stderr, samples=average.samples)
 
 
 def solved(
     question: sdk.Entrance, row: ssfw.Row, solve: Callable[[sdk.Entrance], ssfw.Row]
 ) -> Iterator[ssfw.Row | ssfw.Skip]:
-    """By central differences of the log chance. The interval holds the errors of both solutions."""
+    """A solver's derivatives, by central differences of the log probability.
+
+    The interval holds the errors of both solutions, and half of the second difference.
+    """
     for name in question.wrt if 0 < row.estimate < 1 else ():
-        step = _STEP * abs(value := question.model.parameters[name])
+        step = _RELATIVE_STEP * abs(value := question.model.parameters[name])
         if reason := in_question(question, name) or (not step and "it is 0, and has no scale"):
             yield ssfw.Skip(wrt=name, reason=reason)
             continue
@@ -96,17 +101,17 @@ def solved(
 
 
 def _row(
-    question: sdk.Entrance, name: str, chance: float, ratio: float, width: float, reaches: Any
+    question: sdk.Entrance, name: str, prob: float, ratio: float, width: float, sides: Any
 ) -> ssfw.Row:
-    """`ratio` is the derivative of the log chance. It has the half-width `width`.
+    """A derivative's row. That of the log probability is `ratio`, with the half-width `width`.
 
-    The derivative's interval `reaches` so far each way, or below and above.
+    The derivative's own interval has these `sides`: one for both, or those below and above.
     """
-    value, slope = question.model.parameters[name], float(chance * ratio)
+    value, grad = question.model.parameters[name], float(prob * ratio)
     details = {
         "elasticity": float(value * ratio),
         "elasticity_half_width": float(abs(value) * width),
-        "mean": chance,
+        "mean": prob,
     }
-    low, high = (slope + np.multiply([-1, 1], reaches)).tolist()
-    return question.row(slope, 0.0, (low, high), wrt=name, details=details)
+    low, high = (grad + np.multiply([-1, 1], sides)).tolist()
+    return question.row(grad, 0.0, (low, high), wrt=name, details=details)

@@ -9,8 +9,9 @@ import ssfw
 from ssfw import sdk
 
 if TYPE_CHECKING:
-    from ssfw_plugins._lib.splitting.replicates import Design, Setting
+    from ssfw_plugins._lib.splitting.design import SplittingDesign, SplittingSetup
 
+IMPORTANCE = sdk.Option("importance", "importance", "auto", "How near a state is to the event")
 SIMULATOR = sdk.Option("simulator", "simulator", help="What moves the paths")
 SELECTION = sdk.Option(
     "selection", str, "random", "How entrance states are picked", choices=("random", "balanced")
@@ -23,22 +24,16 @@ def levels_option(default: str) -> sdk.Option:
 
 
 def splitting(
-    design: Callable[[Setting], Design], *options: sdk.Option, **fields: Any
+    design: Callable[[SplittingSetup], SplittingDesign], *options: sdk.Option, **fields: Any
 ) -> sdk.Estimator:
-    """`design` says what one replicate is, once the pilot has run."""
+    """The record of a splitting method. `design` defines its replicate, once the pilot has run."""
 
     def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row | ssfw.Skip]:
-        from ssfw_plugins._lib.splitting.derivatives import unpacked
-        from ssfw_plugins._lib.splitting.replicates import estimate
-        from ssfw_plugins._lib.splitting.shocks import with_shocks
+        from ssfw_plugins._lib.splitting import replicates
 
-        assert isinstance(question, sdk.Entrance)
-        return unpacked(
-            with_shocks(question, context, lambda asked: estimate(asked, context, design))
-        )
+        return replicates.run(question, context, design)
 
     fields.setdefault("offers", lambda question, context: ())  # most need tuning by hand
-    importance = sdk.Option("importance", "importance", "auto", "How near a state is to the event")
     return sdk.Estimator(
-        options=(importance, *options, SIMULATOR), tasks=("probability",), run=run, **fields
+        options=(IMPORTANCE, *options, SIMULATOR), tasks=("probability",), run=run, **fields
     )

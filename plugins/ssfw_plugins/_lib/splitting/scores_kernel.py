@@ -32,32 +32,32 @@ AHEAD: bool = per_model()
 """Whether a draw is of a time to come. Its terms then wait, after the scores, for the next step."""
 MOVING: tuple[int, ...] = per_model()
 """The variables that take normal steps."""
-TERMS = 6
+TERMS = 6  # 1, y, y^2, log y, y log y and log(1 - y), for a standard draw y
 
 
 @generated
 def plain_begin(x: Floats, p: Floats, rng: Words) -> None:
-    """The simulator's own."""
+    """The simulator's own `begin`."""
 
 
 @generated
 def plain_step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
-    """The simulator's own."""
+    """The simulator's own `step`."""
 
 
 @generated
 def add_scores(x: Floats, p: Floats, now: float, fired: float, hold: float) -> None:
-    """For a hold in this state that ends with this reaction."""
+    """Add the scores of a holding time in this state that ends with the reaction `fired`."""
 
 
 @generated
 def store_moments(x: Floats, p: Floats, now: float, out: Floats, first: int) -> None:
-    """For each moving variable: its value, drift and noise, and their two slopes for each score."""
+    """Store each moving variable's value, drift and noise, and the last two's derivatives."""
 
 
 @inlined
 def reaction_step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
-    """Where times do not matter, the mean hold gives the score of the jump chain."""
+    """The direct method with scores. The mean holding time gives those of the jump chain."""
     sums, total, valid = sum_propensities(x, p, rng, now)
     if not valid or total == 0.0:
         return select(valid, inf, nan)
@@ -71,11 +71,11 @@ def reaction_step(x: Floats, p: Floats, rng: Words, now: float, limit: float) ->
 
 
 @called
-def scored_draw(p: Floats, law: int, draw: float) -> float:
-    """Each score of a standard draw is a sum of six terms, whose factors are in `p`."""
+def scored_draw(p: Floats, dist: int, draw: float) -> float:
+    """Add up a standard draw's scores. Each is a sum of six terms, with factors in `p`."""
     logged, rest = log(select(draw > 0.0, draw, 1.0)), log(select(draw < 1.0, 1.0 - draw, 1.0))
     for score in range(SCORES):
-        f = tail(p, WORK + SCORES + (law * SCORES + score) * TERMS)
+        f = tail(p, WORK + SCORES + (dist * SCORES + score) * TERMS)
         p[WORK + score] += f[0] + (f[1] + f[2] * draw) * draw + (f[3] + f[4] * draw) * logged
         p[WORK + score] += f[5] * rest
     return draw
@@ -83,6 +83,7 @@ def scored_draw(p: Floats, law: int, draw: float) -> float:
 
 @inlined
 def take_terms(x: Floats, p: Floats) -> None:
+    """Move the scores of the last step's draws from `p` into the particle."""
     for score in range(SCORES):
         waiting = FIRST + SCORES + score
         x[FIRST + score] += x[waiting] if AHEAD else p[WORK + score]
@@ -104,6 +105,7 @@ def drawn_step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> fl
 
 @inlined
 def normal_step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
+    """A Gaussian step, whose scores follow from the standard normal that it implies."""
     store_moments(x, p, now, p, WORK)
     later, place = plain_step(x, p, rng, now, limit), WORK
     if not now < later <= limit:

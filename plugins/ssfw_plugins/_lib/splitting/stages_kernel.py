@@ -4,7 +4,7 @@ Stage k draws its trials from the states in which the successes of stage k - 1 e
 successes in N_k trials, the product of the R_k / N_k estimates the probability. The variants
 differ only in when a stage ends, and in how it draws.
 
-Under a deadline, a trial that has fallen far back may run for long with little hope. A plan can
+Under a deadline, a trial that has fallen far back may run for long and seldom succeed. A plan can
 have it play Russian roulette at each level that it falls below. The survivors gain weight, a
 stage's factor is multiplied by its successes' mean weight, and the next stage draws by weight.
 """
@@ -34,7 +34,7 @@ from ssfw_plugins._lib.splitting.trial_kernel import Walker, copy_particle, run_
 
 
 @dataclass
-class Probe:
+class TrialSet:
     """Separate trials to one level. Each has its own key, so that it can be run again."""
 
     trials: Final[int]
@@ -47,8 +47,8 @@ class Probe:
 
 
 @dataclass
-class Plan:
-    """For each stage its level, and the successes or trials at which it ends."""
+class StagePlan:
+    """The level of each stage, and the successes or trials at which the stage ends."""
 
     stages: Final[int]
     levels: Floats
@@ -60,16 +60,16 @@ class Plan:
     """Whether the entrances are taken in a random order over and over, or else independently."""
     roulette: Final[bool]
     survivals: Floats
-    """For each level, the chance that a trial goes on when it falls below it."""
+    """For each level, the probability that a trial goes on when it falls below it."""
     unchecked: Final[int] = 0
-    """As the walker's. Long trials lose little if the importance is looked at less often."""
+    """See `Walker`. Long trials lose little if the importance is looked at less often."""
 
 
 @dataclass
-class Replicate:
+class StagePass:
     """One pass through a plan, and what each of its stages counted."""
 
-    plan: Plan
+    plan: StagePlan
     key: Final[Word]
     order: Ints
     successes: Floats
@@ -81,18 +81,18 @@ class Replicate:
 
 
 @dataclass
-class Job:
+class SplittingJob:
     """A probe or a replicate; the other is empty. They share a kernel, so a model compiles once."""
 
     walker: Walker
     entrance_count: Final[int]
     entrances: FloatMatrix
     ends: FloatMatrix
-    probe: Probe
-    replicate: Replicate
+    probe: TrialSet
+    replicate: StagePass
 
 
-def run_job(job: Job) -> None:
+def run_job(job: SplittingJob) -> None:
     prepare(job.walker.p)
     if job.replicate.plan.stages:
         run_stages(job)
@@ -101,7 +101,7 @@ def run_job(job: Job) -> None:
 
 
 @inlined
-def run_probe(job: Job) -> None:
+def run_probe(job: SplittingJob) -> None:
     walker, probe = job.walker, job.probe
     for trial in range(probe.trials):
         seed(walker.rng, probe.keys[trial])
@@ -115,7 +115,7 @@ def run_probe(job: Job) -> None:
 
 
 @inlined
-def run_stages(job: Job) -> None:
+def run_stages(job: SplittingJob) -> None:
     walker, replicate, plan = job.walker, job.replicate, job.replicate.plan
     entrances, ends, entrance_count = job.entrances, job.ends, job.entrance_count
     seed(walker.rng, replicate.key)
@@ -157,8 +157,11 @@ def run_stages(job: Job) -> None:
 
 
 @inlined
-def weighted_trial(walker: Walker, plan: Plan, stage: int) -> tuple[float, float]:
-    """Its height and its weight. It may fall one level below its start for free."""
+def weighted_trial(walker: Walker, plan: StagePlan, stage: int) -> tuple[float, float]:
+    """Run a trial with Russian roulette, and return its height and its weight.
+
+    It may fall one level below its start before the roulette begins.
+    """
     weight, lower = 1.0, select(plan.roulette, stage - 2, -1)
     while True:
         walker.floor = plan.levels[lower] if lower >= 0 else -inf
@@ -170,6 +173,7 @@ def weighted_trial(walker: Walker, plan: Plan, stage: int) -> tuple[float, float
 
 @inlined
 def by_weight(rng: Words, running_sums: Floats, count: int) -> int:
+    """An index drawn in proportion to the weights, by bisection of their running sums."""
     point, low, high = uniform(rng) * running_sums[count - 1], 0, count - 1
     while low < high:
         middle = (low + high) >> 1
@@ -180,7 +184,7 @@ def by_weight(rng: Words, running_sums: Floats, count: int) -> int:
 
 @inlined
 def random_permutation(rng: Words, order: Ints, count: int) -> None:
-    """By the Fisher-Yates shuffle."""
+    """Fill `order` with a random permutation, by the Fisher-Yates shuffle."""
     for index in range(count):
         other = below(rng, index + 1)
         order[index] = order[other]

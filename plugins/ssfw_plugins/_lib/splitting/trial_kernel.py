@@ -27,7 +27,7 @@ from ssfw.kernel import (
 )
 
 WIDTH: int = per_model()
-TRACE_ROWS = 256
+TRACE_ROWS = 256  # a little more than an example path shows
 TIME, BEGUN = -2, -1
 """Places in a particle, from its end."""
 
@@ -42,7 +42,7 @@ class Walker:
     importance_table: Floats
     horizon: Final[float]
     max_events: Final[int]
-    """In one trial."""
+    """The limit for one trial."""
     stop: Ints
     trace: FloatMatrix
     """Room for `TRACE_ROWS` particles, if the walker is traced."""
@@ -72,7 +72,7 @@ def failed(x: Floats, p: Floats, now: float) -> float:
 
 @generated
 def importance(x: Floats, p: Floats, now: float, table: Floats) -> float:
-    """See `sdk.TabledFunction`."""
+    """The importance function; see `sdk.TabledFunction`."""
 
 
 @inlined
@@ -82,7 +82,7 @@ def copy_particle(source: Floats, target: Floats) -> None:
 
 
 @called
-def note(walker: Walker, now: float, events: int) -> None:
+def record_point(walker: Walker, now: float, events: int) -> None:
     """Add to the trace. A full one drops every second row, and doubles its stride."""
     if events % walker.stride == 0:
         if walker.traced == TRACE_ROWS:
@@ -92,6 +92,17 @@ def note(walker: Walker, now: float, events: int) -> None:
         copy_particle(walker.x, walker.trace[walker.traced])
         walker.trace[walker.traced][WIDTH + TIME] = now
         walker.traced += 1
+
+
+@called
+def resume(walker: Walker) -> None:
+    """Draw the stepper's hidden state: for the first time, or anew so that branches part."""
+    x = walker.x
+    if x[WIDTH + BEGUN] == 0.0:
+        begin(x, walker.p, walker.rng)
+        x[WIDTH + BEGUN] = 1.0
+    else:
+        refresh(x, walker.p, walker.rng, x[WIDTH + TIME])
 
 
 @called
@@ -105,15 +116,11 @@ def run_trial(walker: Walker, level: float) -> float:
     now, height, events = x[WIDTH + TIME], -inf, 0
     floor, unchecked, tracing = walker.floor, walker.unchecked, walker.stride > 0
     walker.fell = False
-    if x[WIDTH + BEGUN] == 0.0:
-        begin(x, p, rng)
-        x[WIDTH + BEGUN] = 1.0
-    else:
-        refresh(x, p, rng, now)
+    resume(walker)
 
     while True:
         if tracing:
-            note(walker, now, events)
+            record_point(walker, now, events)
         if reached(x, p, now) != 0.0:
             height = inf
             break

@@ -3,68 +3,65 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.splitting.adaptive_kernel import Population, run_adaptive
-from ssfw_plugins._lib.splitting.scores import Scores
-from ssfw_plugins._lib.splitting.stages_kernel import Job, Plan, Probe, Replicate, run_job
-from ssfw_plugins._lib.splitting.trial_kernel import TIME
-from ssfw_plugins._lib.splitting.walkers import Walkers
-
-Outcome = TypeVar("Outcome")
+from ssfw_plugins._lib.splitting import stages_kernel
+from ssfw_plugins._lib.splitting.averaging import ReplicateResult
+from ssfw_plugins._lib.splitting.scores import PathScores
+from ssfw_plugins._lib.splitting.stages_kernel import SplittingJob, StagePass, StagePlan, TrialSet
+from ssfw_plugins._lib.splitting.walkers import ParticleKernel, Result, with_stepper
 
 _EMPTY = np.zeros(0)
-_NO_PROBE = Probe(0, np.zeros(0, np.uint64), 0.0, in_turn=False, keeps_ends=False, heights=_EMPTY)
-_NO_PLAN = Plan(0, _EMPTY, _EMPTY, _EMPTY, _EMPTY, balanced=False, roulette=False, survivals=_EMPTY)
-_NO_REPLICATE = Replicate(
+_NO_PROBE = TrialSet(
+    0, np.zeros(0, np.uint64), 0.0, in_turn=False, keeps_ends=False, heights=_EMPTY
+)
+_NO_PLAN = StagePlan(
+    0, _EMPTY, _EMPTY, _EMPTY, _EMPTY, balanced=False, roulette=False, survivals=_EMPTY
+)
+_NO_REPLICATE = StagePass(
     _NO_PLAN, 0, np.zeros(0, np.int64), _EMPTY, _EMPTY, _EMPTY, np.zeros((0, 0))
 )
-
-
-@dataclass(frozen=True)
-class Pass:
-    """One replicate: each stage's (successes, trials, events), and the particles in the event."""
-
-    stages: sdk.Array
-    draws: int
-    log_weight: float
-    """The sum over the stages of the log of their successes' mean weight."""
-    ends: sdk.Array
-    weights: sdk.Array
 
 
 def with_trials(
     question: sdk.Entrance,
     simulator: sdk.Method,
     importance: sdk.TabledFunction,
-    attempt: Callable[[Trials], Outcome],
-    scores: Scores | None = None,
-) -> Outcome:
-    """What `attempt` gives. It starts again whenever events need more room in the particles."""
-    scores, timed = scores or Scores(replace(question, wrt=())), question.horizon is not None
+    attempt: Callable[[Trials], Result],
+    scores: PathScores | None = None,
+) -> Result:
+    """The result of `attempt`, given trials that this simulator moves. See `with_stepper`."""
+    scores, timed = scores or PathScores(replace(question, wrt=())), question.horizon is not None
     stepper = scores.around(simulator.stepper(scores.model, timed=timed), timed=timed)
-    while True:
-        try:
-            return attempt(Trials(question, stepper, importance))
-        except sdk.PendingLimitError as error:
-            stepper = stepper.roomier(error)
+    return with_stepper(stepper, lambda each: attempt(Trials(question, each, importance)))
 
 
-class Trials(Walkers):
+def with_pilot_trials(
+    question: sdk.Entrance,
+    importance: sdk.TabledFunction,
+    attempt: Callable[[sdk.Entrance, Trials], Result],
+) -> Result:
+    """The result of `attempt`, given trials of the default simulator. A failure declines."""
+    simulator = sdk.resolve("simulator", None, question)
+    try:
+        return with_trials(question, simulator, importance, lambda each: attempt(question, each))
+    except ssfw.RunError as error:
+        raise ssfw.Declined(f"in its pilot, {error}") from error
+
+
+class Trials(ParticleKernel):
     """The kernels of splitting, for one question and importance function."""
 
     def __init__(
         self, question: sdk.Entrance, stepper: sdk.Stepper, importance: sdk.TabledFunction
     ) -> None:
         super().__init__(question, stepper, importance)
-        self._run_job = sdk.build_kernel(run_job, self._source, WIDTH=self.width)
-
-    def compile_adaptive(self) -> None:
-        self._run_adaptive = sdk.build_kernel(run_adaptive, self._source, WIDTH=self.width)
+        self._run_job = self.compile(stages_kernel.run_job)
 
     def probe(
         self,
@@ -75,63 +72,53 @@ class Trials(Walkers):
         *,
         keep: bool = False,
         in_turn: bool = False,
-        floor: float = -np.inf,
+        **limits: Any,
     ) -> tuple[sdk.Array, sdk.Array, int]:
-        """One trial for each key: its highest importance, its end if kept; and the draws."""
-        heights, ends = np.empty(keys.size), np.empty((keys.size * keep, self.width))
-        probe = Probe(keys.size, keys, level, in_turn=in_turn, keeps_ends=keep, heights=heights)
-        walker = replace(self._new_walker(batch), floor=floor)
-        self._run_job(Job(walker, len(entrances), entrances, ends, probe, _NO_REPLICATE))
-        return heights, ends, self._account(batch, walker)
+        """Run one trial to `level` for each key.
+
+        Trial i starts from entrance i if `in_turn`, and else from a random one. `limits` may set
+        the walker's `floor` or `horizon`. Returns each trial's highest importance, its last
+        particle if `keep`, and the count of random numbers.
+        """
+        heights, ends = np.empty(keys.size), np.empty((keys.size if keep else 0, self.width))
+        probe = TrialSet(keys.size, keys, level, in_turn=in_turn, keeps_ends=keep, heights=heights)
+        walker = replace(self.new_walker(batch), **limits)
+        self._run_job(SplittingJob(walker, len(entrances), entrances, ends, probe, _NO_REPLICATE))
+        return heights, ends, self.account(batch, walker)
 
     def trace(self, batch: sdk.Batch, entrances: sdk.Array, key: Any, level: float) -> sdk.Array:
         """The points of the trial that `probe` runs for this one key."""
-        walker = self._new_walker(batch, traced=True)
-        probe = Probe(1, key, level, in_turn=False, keeps_ends=False, heights=np.empty(1))
-        self._run_job(Job(walker, len(entrances), entrances, entrances, probe, _NO_REPLICATE))
-        return self._trace_of(walker)
+        walker = self.new_walker(batch, traced=True)
+        probe = TrialSet(1, key, level, in_turn=False, keeps_ends=False, heights=np.empty(1))
+        self._run_job(
+            SplittingJob(walker, len(entrances), entrances, entrances, probe, _NO_REPLICATE)
+        )
+        return self.trace_of(walker)
 
-    def moved(self, batch: sdk.Batch, particles: sdk.Array, time: float) -> sdk.Array:
-        """The particles at this time, or where their paths ended."""
-        numbers, ends = np.arange(len(particles)), np.empty_like(particles)
-        keys = batch.resumed(sdk.Start(numbers, np.zeros(numbers.size), [])).keys()
-        heights = np.empty(keys.size)
-        probe = Probe(keys.size, keys, np.inf, in_turn=True, keeps_ends=True, heights=heights)
-        walker = replace(self._new_walker(batch), horizon=time)
-        self._run_job(Job(walker, keys.size, particles, ends, probe, _NO_REPLICATE))
-        self._account(batch, walker)
-        ends[:, TIME] = time
-        return ends
+    def replicate(
+        self, batch: sdk.Batch, plan: StagePlan, most_ends: int, scores: PathScores
+    ) -> ReplicateResult:
+        """One pass through the plan, in which no stage has more than `most_ends` successes.
 
-    def replicate(self, batch: sdk.Batch, plan: Plan, most_ends: int) -> Pass:
-        """No stage of the plan may have more than `most_ends` successes."""
+        With r successes in n trials, a stage's factor is r / n. Where the last success ended the
+        stage, it is (r - 1) / (n - 1), which has no bias. The result's `stages` are each stage's
+        successes, trials and events.
+        """
         starts = self.starts(batch)
         capacity = max(most_ends + 1, len(starts))
         particles = np.empty((2, capacity, self.width))
         particles[0, : len(starts)] = starts
         counted, sums = np.zeros((3, plan.stages)), np.tile(np.arange(1.0, capacity + 1), (2, 1))
         order, (successes, trials, events) = np.zeros(capacity, np.int64), counted
-        replicate = Replicate(plan, batch.keys()[0], order, successes, trials, events, sums)
-        walker = self._new_walker(batch)
-        self._run_job(Job(walker, len(starts), particles[0], particles[1], _NO_PROBE, replicate))
-        last = plan.stages % 2, slice(int(successes[-1]))
-        draws, weights = self._account(batch, walker), np.diff(sums[last], prepend=0)
-        return Pass(counted.T.copy(), draws, replicate.log_weight, particles[last], weights)
-
-    def adaptive(self, batch: sdk.Batch, particles: int, replaced: int) -> tuple[float, int]:
-        """The log of one estimate, and the numbers drawn. Call `compile_adaptive` first."""
-        starts = self.starts(batch)
-        population = Population(
-            walker=self._new_walker(batch),
-            key=batch.keys()[0],
-            start_count=len(starts),
-            starts=starts,
-            size=particles,
-            least_replaced=replaced,
-            branch_points=np.empty((particles, self.width)),
-            path_keys=np.empty(particles, np.uint64),
-            heights=np.empty(particles),
-            survivors=np.zeros(particles + 1, np.int64),
+        replicate = StagePass(plan, batch.keys()[0], order, successes, trials, events, sums)
+        walker = self.new_walker(batch)
+        self._run_job(
+            SplittingJob(walker, len(starts), particles[0], particles[1], _NO_PROBE, replicate)
         )
-        self._run_adaptive(population)
-        return population.log_estimate, self._account(batch, population.walker)
+        last = plan.stages % 2, slice(int(successes[-1]))
+        draws, weights = self.account(batch, walker), np.diff(sums[last], prepend=0)
+        waited = successes == np.asarray(plan.max_successes)
+        with np.errstate(all="ignore"):
+            logs = np.log(successes - waited) - np.log(np.maximum(trials - waited, 1))
+        log = float(logs.sum()) + replicate.log_weight
+        return ReplicateResult(log, draws, counted.T.copy(), scores.mean(particles[last], weights))

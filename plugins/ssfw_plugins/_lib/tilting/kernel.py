@@ -1,7 +1,8 @@
-"""Paths under a changed law. Each keeps a ledger, from which its weight follows.
+"""Paths under a proposal. Each keeps its sufficient statistics, from which its weight follows.
 
-The ledger is in `p`, from `LEDGER` on. After its `ENTRIES` comes the place in `p` of the proposal
-that the path follows, then notes that begin at 0 with each path, and then what the family shares.
+They are in `p`, from `STATISTICS` on. After their `ENTRIES` comes the place in `p` of the proposal
+that the path follows, then working values that begin at 0 with each path, and then the family's
+tables.
 """
 
 # mypy: disable-error-code="empty-body"
@@ -33,77 +34,86 @@ from ssfw_plugins._lib.splitting.trial_kernel import (
     copy_particle,
     failed,
     importance,
-    note,
     reached,
+    record_point,
 )
 
-LEDGER: int = per_model()
+STATISTICS: int = per_model()
 ENTRIES: int = per_model()
 PROPOSAL, NOTES, SHARED = 0, 1, 24
-"""Places in `p`, from the end of the ledger."""
+"""Places in `p`, from the end of the statistics."""
+# The probability of surviving roulette. Under 1/2, the mean work is finite as the lengths double.
 SURVIVAL = 0.25
 
 
 @dataclass
-class Paths:
+class TiltingJob:
+    """The inputs and outputs of one call of the kernel."""
+
     walker: Walker
     count: Final[int]
     keys: Words
     start_count: Final[int]
     starts: FloatMatrix
-    """One for all the paths, or one for each."""
+    """The first particles: one for all the paths, or one for each."""
     leaving: Final[bool]
     """Whether the paths begin in the --before set, which then ends only those that come back."""
     proposals: Floats
     level: Final[float]
-    patience: Final[float]
+    roulette_events: Final[float]
     """A path with this many events plays Russian roulette, and again whenever they double."""
     heights: Floats
     events: Floats
     rounds: Floats
-    """Of the roulette, that each path survived."""
-    ledgers: FloatMatrix
+    """The rounds of roulette that each path survived."""
+    statistics: FloatMatrix
     ends: FloatMatrix
     """These two are of the paths that got to the level."""
 
 
 @generated
 def advance(x: Floats, p: Floats, rng: Words, now: float, limit: float, table: Floats) -> float:
-    """As a stepper's `step`, under the proposal. `table` is that of the importance function."""
+    """A stepper's `step`, under the proposal. `table` is that of the importance function."""
 
 
-def run_paths(paths: Paths) -> None:
+def run_paths(paths: TiltingJob) -> None:
     walker, passed = paths.walker, 0
     prepare(walker.p)
-    ledger = tail(walker.p, LEDGER)
+    stats = tail(walker.p, STATISTICS)
     for path in range(paths.count):
         seed(walker.rng, paths.keys[path])
         copy_particle(paths.starts[select(paths.start_count > 1, path, 0)], walker.x)
         for entry in range(ENTRIES + SHARED):
-            ledger[entry] = 0.0
-        ledger[ENTRIES + PROPOSAL] = paths.proposals[path]
+            stats[entry] = 0.0
+        stats[ENTRIES + PROPOSAL] = paths.proposals[path]
         follow(paths, path)
         if walker.halted:
             return
         if paths.heights[path] >= paths.level:
             for entry in range(ENTRIES):
-                paths.ledgers[passed][entry] = ledger[entry]
+                paths.statistics[passed][entry] = stats[entry]
             copy_particle(walker.x, paths.ends[passed])
             passed += 1
 
 
 @inlined
-def follow(paths: Paths, path: int) -> None:
-    """To the level or to failure. The roulette ends a path that a huge draw sent astray."""
+def follow(paths: TiltingJob, path: int) -> None:
+    """Run a path to the level or to failure. Roulette ends one that a huge draw sent astray."""
     walker = paths.walker
     x, p, rng, table = walker.x, walker.p, walker.rng, walker.importance_table
-    now, height, events, rounds, patience = x[WIDTH + TIME], -inf, 0, 0.0, paths.patience
+    now, height, events, rounds, roulette_events = (
+        x[WIDTH + TIME],
+        -inf,
+        0,
+        0.0,
+        paths.roulette_events,
+    )
     if x[WIDTH + BEGUN] == 0.0:
         begin(x, p, rng)
         x[WIDTH + BEGUN] = 1.0
     while True:
         if walker.stride > 0:
-            note(walker, now, events)
+            record_point(walker, now, events)
         if events > 0 or not paths.leaving:
             if reached(x, p, now) != 0.0:
                 height = inf
@@ -114,10 +124,10 @@ def follow(paths: Paths, path: int) -> None:
             height = select(value > height, value, height)
             if value >= paths.level or value == -inf:
                 break
-        if events >= patience:
+        if events >= roulette_events:
             if uniform(rng) > SURVIVAL:
                 break
-            rounds, patience = rounds + 1.0, 2.0 * patience
+            rounds, roulette_events = rounds + 1.0, 2.0 * roulette_events
         later = advance(x, p, rng, now, walker.horizon, table)
         if not later <= walker.horizon or events > walker.max_events or stopped(walker.stop):
             walker.halted, walker.invalid = not later > walker.horizon, later != later

@@ -1,4 +1,8 @@
-"""Changed propensities for a reaction network."""
+"""Families of proposals for a reaction network, which multiply its propensities by factors.
+
+With factors c_j, N_j firings of reaction j and an integrated propensity A_j, the log of the
+proposal's density over the model's is sum_j N_j log c_j + (1 - c_j) A_j.
+"""
 
 from __future__ import annotations
 
@@ -9,22 +13,28 @@ from scipy import special
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.splitting.scores import Scores
+from ssfw_plugins._lib.splitting.scores import PathScores
 from ssfw_plugins._lib.steppers.cases import cases
 from ssfw_plugins._lib.steppers.direct_step import direct_stepper
 from ssfw_plugins._lib.tilting.rates_kernel import advance
 
-_SLICES, _FACTORS = (5, 16), 320  # the latter is of slices times reactions
-_PRIOR = 3.0  # firings, so that no reaction is switched off
+_SLICE_RANGE = (5, 16)  # more slices follow the ideal factors better, but each is fitted worse
+_TARGET_FACTORS = 320  # slices times reactions, within that range
+_PRIOR_FIRINGS = 3.0  # so that no reaction is switched off
 
 
 class _Rates:
+    """The kernel source that both families share. See `ProposalFamily` for the attributes."""
+
     def __init__(
-        self, question: sdk.Entrance, scores: Scores, start: float, *, guided: bool
+        self, question: sdk.Entrance, scores: PathScores, start: float, *, guided: bool
     ) -> None:
         model = question.model
         assert isinstance(model, ssfw.ReactionModel)
-        self._shape = int(np.clip(_FACTORS // len(model.channels), *_SLICES)), len(model.channels)
+        self._shape = (
+            int(np.clip(_TARGET_FACTORS // len(model.channels), *_SLICE_RANGE)),
+            len(model.channels),
+        )
         self.entries = 1 if guided else 2 * self._shape[0] * self._shape[1]
         self.shared = np.append(np.zeros(2 * len(model.channels)), start)
         stepper = scores.around(direct_stepper(model, timed=True))
@@ -33,14 +43,12 @@ class _Rates:
             for c in model.channels
         ]
         lines = cases("reaction", [[*each, "return"] for each in jumps])
-        source = stepper.source + "\n    ".join(
-            ["\n@inlined\ndef jump(x, reaction, times):", *lines]
-        )
+        jump = "\n    ".join(["\n@inlined\ndef jump(x, reaction, times):", *lines])
         rates = sdk.state_function("store_rates", model, [c.propensity for c in model.channels])
-        self.stepper = replace(stepper, source=f"{source}\n\n{rates}")
+        self.stepper = replace(stepper, source=f"{stepper.source}{jump}\n\n{rates}")
         self.moves = sdk.include(
             advance,
-            LEDGER=stepper.values(model.parameters).size,
+            STATISTICS=stepper.values(model.parameters).size,
             ENTRIES=self.entries,
             SLICES=self._shape[0],
             REACTIONS=self._shape[1],
@@ -53,10 +61,13 @@ class _Rates:
         return proposal.ravel()
 
 
-class Guided(_Rates):
-    """The proposal 1 follows the importance function, and 0 the model. They cannot be mixed."""
+class HTransform(_Rates):
+    """Doob's h-transform, where h is the exponential of the importance function.
 
-    def __init__(self, question: sdk.Entrance, scores: Scores) -> None:
+    The proposal 1 is the transform, and 0 is the model. They cannot be mixed.
+    """
+
+    def __init__(self, question: sdk.Entrance, scores: PathScores) -> None:
         super().__init__(question, scores, 0.0, guided=True)
         self.plain = np.zeros(1)
 
@@ -64,42 +75,47 @@ class Guided(_Rates):
         return np.ones(1)
 
 
-class Multipliers(_Rates):
+class RateMultipliers(_Rates):
     """A proposal has factors, as [slice, reaction]. `start` is the importance at the start.
 
     With one slice this is the doubly weighted SSA (Daigle, Roh, Gillespie and Petzold 2011).
     """
 
-    def __init__(self, question: sdk.Entrance, scores: Scores, start: float) -> None:
+    def __init__(self, question: sdk.Entrance, scores: PathScores, start: float) -> None:
         super().__init__(question, scores, start, guided=False)
         self.plain = np.ones(self._shape)
 
     def coefficients(self, proposal: sdk.Array) -> sdk.Array:
         return np.stack([np.log(proposal), 1 - proposal], axis=1).ravel()
 
-    def fitted(self, ledgers: sdk.Array, weights: sdk.Array, depth: float) -> sdk.Array:
-        firings, exposures = self._parts(weights @ ledgers / (weights @ weights))
+    def fitted(self, statistics: sdk.Array, weights: sdk.Array, depth: float) -> sdk.Array:
+        """The cross-entropy update: weighted firings over weighted integrated propensities.
+
+        Each slice's factor is shrunk toward that of all slices together.
+        """
+        firings, exposures = self._parts(weights @ statistics / (weights @ weights))
         pooled = _ratio(firings.sum(axis=0), exposures.sum(axis=0))
         return pooled * _ratio(firings, pooled * exposures)
 
-    def scouts(
-        self, fits: list[sdk.Array], ledgers: sdk.Array, weights: sdk.Array, depth: float
+    def defensive(
+        self, fits: list[sdk.Array], statistics: sdk.Array, weights: sdk.Array, depth: float
     ) -> list[sdk.Array]:
         return []
 
-    def residuals(self, ledgers: sdk.Array, weights: sdk.Array) -> sdk.Array:
+    def residuals(self, statistics: sdk.Array, weights: sdk.Array) -> sdk.Array:
         """Each reaction's firings, less those that its fitted propensity leads one to expect."""
-        firings, exposures = self._parts(ledgers)
-        expected = (self.fitted(ledgers, weights, 0.0) * exposures).sum(axis=1)
+        firings, exposures = self._parts(statistics)
+        expected = (self.fitted(statistics, weights, 0.0) * exposures).sum(axis=1)
         return np.asarray((firings.sum(axis=1) - expected) / np.sqrt(weights @ expected + 0.01))
 
-    def _parts(self, ledgers: sdk.Array) -> sdk.Array:
-        return np.moveaxis(ledgers.reshape(*ledgers.shape[:-1], -1, 2, self._shape[1]), -2, 0)
+    def _parts(self, statistics: sdk.Array) -> sdk.Array:
+        """The firings and the integrated propensities, each as [..., slice, reaction]."""
+        return np.moveaxis(statistics.reshape(*statistics.shape[:-1], -1, 2, self._shape[1]), -2, 0)
 
 
 def _ratio(seen: sdk.Array, expected: sdk.Array) -> sdk.Array:
-    """Of Poisson counts to their means. It is 1 where the difference may be noise."""
-    prior = _PRIOR * (seen < expected) + 1e-100
+    """The ratio of Poisson counts to their means, shrunk to 1 where the difference may be noise."""
+    prior = _PRIOR_FIRINGS * (seen < expected) + 1e-100
     seen, expected = seen + prior, expected + prior
     deviance = 2 * special.kl_div(seen, expected)
     return np.asarray((seen / expected) ** (deviance**2 / (deviance**2 + 4)))

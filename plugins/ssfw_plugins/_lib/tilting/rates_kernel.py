@@ -1,9 +1,10 @@
 """The direct method, with each propensity times a factor.
 
-The factors are those of the proposal's slice of time, and the ledger then has each slice's firings
-and integrated propensities. The slices shorten toward the deadline, where the best factors change
-fastest. Or they are `GUIDED`: the chance of the event after a firing over the chance before it
-(Doob's h-transform), and the ledger is the log likelihood ratio itself.
+The factors are those of the proposal's slice of time, and the statistics are then each slice's
+firings and integrated propensities. The slices shorten toward the deadline, where the best factors
+change fastest. Or they are `GUIDED`: the probability of the event after a firing over the
+probability before it (Doob's h-transform), and the one statistic is the log likelihood ratio
+itself.
 """
 
 # mypy: disable-error-code="empty-body"
@@ -29,21 +30,22 @@ from ssfw.kernel import (
 )
 from ssfw_plugins._lib.splitting.scores_kernel import add_scores
 from ssfw_plugins._lib.splitting.trial_kernel import failed, importance, reached
-from ssfw_plugins._lib.tilting.kernel import ENTRIES, LEDGER, PROPOSAL, SHARED
+from ssfw_plugins._lib.tilting.kernel import ENTRIES, PROPOSAL, SHARED, STATISTICS
 
 REACTIONS: int = per_model()
 SLICES: int = per_model()
 TIMED: bool = per_model()
-"""With no deadline, the slices are of the distance from the start to the event."""
+"""Whether there is a deadline. With none, the slices are of the distance to the event."""
 GUIDED: bool = per_model()
 SCORED: bool = per_model()
 _LEAST_LOG_FACTOR = -9.0  # a table may be wrong to rule a move out
-_HELD, _LAST = 0.1, 1e-5  # a guide's factors hold for this share of the time left, down to that
+_HOLD_FRACTION = 0.1  # of the time left, for which the factors of an h-transform are held fixed,
+_MIN_HOLD = 1e-5  # until that is this fraction of the horizon
 
 
 @generated
 def store_rates(x: Floats, p: Floats, now: float, out: Floats, first: int) -> None:
-    """The model's propensities."""
+    """Store the model's propensities."""
 
 
 @generated
@@ -53,16 +55,17 @@ def jump(x: Floats, reaction: int, times: float) -> None:
 
 @inlined
 def advance(x: Floats, p: Floats, rng: Words, now: float, limit: float, table: Floats) -> float:
-    ledger = tail(p, LEDGER)
-    rates, proposal = tail(ledger, ENTRIES + SHARED), tail(p, int64(ledger[ENTRIES + PROPOSAL]))
+    """Make one jump under the proposal, and add to the path's statistics."""
+    stats = tail(p, STATISTICS)
+    rates, proposal = tail(stats, ENTRIES + SHARED), tail(p, int64(stats[ENTRIES + PROPOSAL]))
     tilted = tail(rates, REACTIONS)
     store_rates(x, p, now, rates, 0)
     began = now
     while True:
         if GUIDED:
-            part, held = 0, (limit - now) * _HELD
-            end = select(TIMED & (held > _LAST * limit), now + held, limit)
-            guide(x, p, now, table, rates, proposal[0])
+            part, held = 0, (limit - now) * _HOLD_FRACTION
+            end = select(TIMED & (held > _MIN_HOLD * limit), now + held, limit)
+            set_h_rates(x, p, now, table, rates, proposal[0])
         else:
             if TIMED:
                 gone = 1.0 - sqrt(1.0 - now / limit)
@@ -84,9 +87,9 @@ def advance(x: Floats, p: Floats, rng: Words, now: float, limit: float, table: F
         if later > end >= limit:
             return later
 
-        hold, entries = minimum(later, end) - now, tail(ledger, 2 * part * REACTIONS)
+        hold, entries = minimum(later, end) - now, tail(stats, 2 * part * REACTIONS)
         if GUIDED:
-            ledger[0] += (plain_total - total) * hold
+            stats[0] += (plain_total - total) * hold
         else:
             for j in range(REACTIONS):
                 entries[REACTIONS + j] += rates[j] * hold
@@ -99,7 +102,7 @@ def advance(x: Floats, p: Floats, rng: Words, now: float, limit: float, table: F
         passed += tilted[j]
         fired += select(point < passed, 0, 1)
     if GUIDED:
-        ledger[0] += log(tilted[fired] / rates[fired])
+        stats[0] += log(tilted[fired] / rates[fired])
     else:
         entries[fired] += 1.0
     if SCORED:
@@ -109,27 +112,31 @@ def advance(x: Floats, p: Floats, rng: Words, now: float, limit: float, table: F
 
 
 @inlined
-def guide(x: Floats, p: Floats, now: float, table: Floats, rates: Floats, power: float) -> None:
+def set_h_rates(
+    x: Floats, p: Floats, now: float, table: Floats, rates: Floats, power: float
+) -> None:
     """Set the tilted rates, which follow `rates`. At a `power` of 0 they are the model's."""
     plain_total, flow = 0.0, 0.0
     for j in range(REACTIONS):
-        hope = -inf
+        log_h = -inf
         if rates[j] > 0.0 and power > 0.0:
             jump(x, j, 1.0)
             lost = (failed(x, p, now) != 0.0) & (reached(x, p, now) == 0.0)
-            hope = select(lost, nan, importance(x, p, now, table))
+            log_h = select(lost, nan, importance(x, p, now, table))
             jump(x, j, -1.0)
-        rates[REACTIONS + j], plain_total = hope, plain_total + rates[j]
+        rates[REACTIONS + j], plain_total = log_h, plain_total + rates[j]
 
     here, total = importance(x, p, now, table), 0.0
-    if failed(x, p, now) != 0.0:  # a path that leaves has a chance that the table does not hold
+    if (
+        failed(x, p, now) != 0.0
+    ):  # a path that leaves has a probability that the table does not hold
         for j in range(REACTIONS):
             flow += select(rates[REACTIONS + j] > -inf, rates[j] * exp(rates[REACTIONS + j]), 0.0)
         here = log(flow / plain_total)
     for j in range(REACTIONS):
-        hope = rates[REACTIONS + j]
-        change = select(hope > here + _LEAST_LOG_FACTOR, hope - here, _LEAST_LOG_FACTOR)
-        factor = select(hope == hope, exp(minimum(change, 200.0)), 0.0)
+        log_h = rates[REACTIONS + j]
+        change = select(log_h > here + _LEAST_LOG_FACTOR, log_h - here, _LEAST_LOG_FACTOR)
+        factor = select(log_h == log_h, exp(minimum(change, 200.0)), 0.0)
         rates[REACTIONS + j] = rates[j] * select(power > 0.0, factor, 1.0)
         total += rates[REACTIONS + j]
     if not TIMED and total > 0.0:  # with no deadline, to change a hold would only add noise

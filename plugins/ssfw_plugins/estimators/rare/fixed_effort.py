@@ -1,4 +1,8 @@
-"""Each stage runs n trials. If r succeed, its factor is r / n."""
+"""Splitting with a fixed effort (Amrein 2011, section 2.2.3).
+
+Each stage runs n trials. If r succeed, its factor is r / n. The estimate is the product of the
+factors.
+"""
 
 from __future__ import annotations
 
@@ -10,13 +14,13 @@ from ssfw_plugins._lib.citations import AMREIN_2011
 from ssfw_plugins._lib.splitting.record import SELECTION, levels_option, splitting
 
 if TYPE_CHECKING:
-    from ssfw_plugins._lib.splitting.replicates import Design, Setting
+    from ssfw_plugins._lib.splitting.design import SplittingDesign, SplittingSetup
 
 
-def design(setting: Setting) -> Design:
-    options = setting.context.options
-    trials = options["effort"] or (setting.successes() / setting.pilot.chances).round()
-    return setting.stages(trials=trials, balanced=options["selection"] == "balanced")
+def design(setup: SplittingSetup) -> SplittingDesign:
+    options = setup.context.options
+    trials = options["effort"] or (setup.successes() / setup.pilot.probs).round()
+    return setup.fixed_effort(trials, balanced=options["selection"] == "balanced")
 
 
 @sdk.hookimpl

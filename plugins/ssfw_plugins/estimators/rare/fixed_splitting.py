@@ -1,4 +1,8 @@
-"""Each state that enters a level starts c trials, with c about 1 over the next level's chance."""
+"""Splitting with a fixed number of trials from each entrance state (Amrein 2011, section 2.2.3).
+
+That number is about 1 over the next level's probability, so that the population stays level. The
+estimate is the product, over the stages, of the successes over the trials.
+"""
 
 from __future__ import annotations
 
@@ -10,32 +14,32 @@ from ssfw_plugins._lib.citations import AMREIN_2011
 from ssfw_plugins._lib.splitting.record import levels_option, splitting
 
 if TYPE_CHECKING:
-    from ssfw_plugins._lib.splitting.replicates import Design, Setting
+    from ssfw_plugins._lib.splitting.design import SplittingDesign, SplittingSetup
 
 
-_CALIBRATIONS = 2
-_MAX_GROWTH = 8
+_CALIBRATIONS = 2  # replicates with a fixed effort, which measure the levels better than the pilot
+_MAX_GROWTH = 8  # of a stage over its planned size; bounds the memory
 
 
-def design(setting: Setting) -> Design:
+def design(setup: SplittingSetup) -> SplittingDesign:
     import numpy as np
 
-    chances, successes = np.array(setting.pilot.chances), setting.successes()
-    efforts = np.ceil(successes / chances)
-    # An error in a chance grows or shrinks the population for good, so measure them better.
-    effort = setting.stages(trials=efforts, balanced=True)
-    runs = setting.context.each(
+    probs, successes = np.array(setup.pilot.probs), setup.successes()
+    efforts = np.ceil(successes / probs)
+    # An error in a probability grows or shrinks the population for good, so measure them better.
+    effort = setup.fixed_effort(efforts)
+    runs = setup.context.each(
         lambda batch: effort.replicate(batch.substream(streams.SPLITTING_CALIBRATION)),
         _CALIBRATIONS,
     )
-    counts = sum((run.stages for run in runs), np.zeros((chances.size, 3)))
-    successes = efforts * (counts[:, 0] + chances) / (counts[:, 1] + 1)
+    counts = sum((run.stages for run in runs), np.zeros((probs.size, 3)))
+    successes = efforts * (counts[:, 0] + probs) / (counts[:, 1] + 1)
     splits = np.concatenate([[0], efforts[1:] / successes[:-1]])
-    if given := setting.context.options["splits"]:
+    if given := setup.context.options["splits"]:
         splits[1:] = given
     # A stage's size is set before it runs, so the cap on the population adds no bias.
     most = np.where(splits > 0, _MAX_GROWTH * efforts, efforts)
-    return setting.stages(trials=most, splits=splits, balanced=True)
+    return setup.fixed_effort(most, splits)
 
 
 @sdk.hookimpl

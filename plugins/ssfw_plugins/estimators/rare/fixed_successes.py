@@ -1,4 +1,8 @@
-"""Each stage runs until r trials succeed. If that takes n, its factor is (r - 1) / (n - 1)."""
+"""Splitting with a fixed number of successes (Amrein 2011, section 2.2.3).
+
+Each stage runs until r trials succeed. If that takes n, its factor is (r - 1) / (n - 1). The
+estimate is the product of the factors.
+"""
 
 from __future__ import annotations
 
@@ -9,21 +13,14 @@ from ssfw_plugins._lib.citations import AMREIN_2011
 from ssfw_plugins._lib.splitting.record import SELECTION, levels_option, splitting
 
 if TYPE_CHECKING:
-    from ssfw_plugins._lib.splitting.replicates import Design, Setting
+    from ssfw_plugins._lib.splitting.design import SplittingDesign, SplittingSetup
 
 
-SUCCESSES = sdk.Option(
-    "successes", int, None, "At each level of a replicate; 3 or more", positive=True
-)
-
-
-def design(setting: Setting) -> Design:
-    options = setting.context.options
-    successes = setting.successes(options["successes"] and max(options["successes"], 3))
-    balanced = options["selection"] == "balanced"
-    return setting.stages(
-        successes=successes, balanced=balanced, successes_mean=float(successes.mean())
-    )
+def design(setup: SplittingSetup) -> SplittingDesign:
+    options, successes = setup.context.options, setup.successes()
+    if options["successes"]:
+        successes[:] = max(options["successes"], 3)
+    return setup.fixed_successes(successes, balanced=options["selection"] == "balanced")
 
 
 @sdk.hookimpl
@@ -32,7 +29,9 @@ def ssfw_estimator() -> sdk.Estimator:
         design,
         levels_option("pilot"),
         SELECTION,
-        SUCCESSES,
+        sdk.Option(
+            "successes", int, None, "At each level of a replicate; 3 or more", positive=True
+        ),
         name="fixed-successes",
         summary="Splitting that waits for a number of successes; slightly biased if balanced",
         citation=f"{AMREIN_2011}, section 2.2.3",

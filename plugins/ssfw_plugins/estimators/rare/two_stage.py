@@ -1,7 +1,8 @@
-"""A pilot, and then averaged replicates with fixed successes, sized for the tolerance.
+"""Two-stage splitting (Amrein 2011, section 2.5.4): a pilot, then fixed successes.
 
-Amrein sets the successes as if the importance function were ideal. Here a few small
-replicates first show how far from ideal it is, and the successes grow by that factor.
+A replicate is the product over the levels of (r - 1) / (n - 1), for r successes in n trials. Amrein
+sets the successes as if the importance function were ideal. Here a few small replicates first
+measure the excess, which is their variance over the ideal one, and the successes grow by that.
 """
 
 from __future__ import annotations
@@ -17,52 +18,41 @@ from ssfw_plugins._lib.citations import AMREIN_2011
 from ssfw_plugins._lib.splitting.record import levels_option, splitting
 
 if TYPE_CHECKING:
-    from ssfw_plugins._lib.splitting.replicates import Design, Setting
+    from ssfw_plugins._lib.splitting.design import SplittingDesign, SplittingSetup
 
 
-_CALIBRATIONS = 8
-_SMALLER = 4
-_FITTING = 24
-_POOR, _MAX_EXCESS = 3, 10
-_COSTLY = 1e7  # events in a replicate
+_CALIBRATION_SCALE = 4  # a calibrating replicate has this many times the wanted variance
+_COSTLY_EVENTS = 1e7  # in a replicate; from here the roulette, or another method, repays its risk
 
 
-def design(setting: Setting) -> Design:
+def design(setup: SplittingSetup) -> SplittingDesign:
     import numpy as np
 
-    pilot = setting.pilot
-    roulette = setting.may_cull and setting.events > _COSTLY
-    small = replace(setting, variance=setting.variance * _SMALLER)
-    trial = small.stages(successes=small.successes(), balanced=False, roulette=roulette)
-    began = setting.context.seconds
-    runs = setting.context.each(
-        lambda batch: trial.replicate(batch.substream(streams.SPLITTING_CALIBRATION)),
-        _CALIBRATIONS,
-        share=0.2,
-    )
-    setting.pilot.draws += sum(run.draws for run in runs)
+    from ssfw_plugins._lib.splitting import calibration
+
+    pilot, context, stream = setup.pilot, setup.context, streams.SPLITTING_CALIBRATION
+    roulette = setup.may_roulette and setup.events > _COSTLY_EVENTS
+    successes = replace(setup, variance=setup.variance * _CALIBRATION_SCALE).successes()
+    small, began = setup.fixed_successes(successes, roulette=roulette), context.seconds
+    runs = context.each(lambda b: small.replicate(b.substream(stream)), calibration.RUNS, share=0.2)
+    pilot.draws += sum(run.draws for run in runs)
     if roulette and runs:
         _, trials, spent = np.sum([run.stages for run in runs], axis=0).T
         pilot.costs = ((spent + pilot.costs) / (trials + 1)).tolist()
-    logs, excess = [run.log for run in runs], float(_MAX_EXCESS)
-    if len(logs) == _CALIBRATIONS and np.isfinite(logs).all():
-        excess = float(np.clip(np.var(logs, ddof=1) / (trial.ideal_variance or 1), 1, _MAX_EXCESS))
-    if setting.has_rival and excess > _POOR and excess * setting.events > _COSTLY:
+    logs, excess = [run.log for run in runs], calibration.MAX_EXCESS
+    if len(logs) == calibration.RUNS and np.isfinite(logs).all():
+        excess = float(np.clip(np.var(logs, ddof=1) / (small.ideal_variance or 1), 1, excess))
+    poor = excess > calibration.POOR_EXCESS and excess * setup.events > _COSTLY_EVENTS
+    if setup.has_rival and poor:
         raise ssfw.Declined("its levels do not divide the way to the event well")
-    # Where time is short, enough replicates matter more than their size.
-    seconds = _SMALLER * (setting.context.seconds - began) / max(len(runs), 1)
-    excess = max(min(excess, setting.context.seconds_left / (_FITTING * seconds)), 1 / _SMALLER)
-    successes = replace(setting, variance=setting.variance / excess).successes()
-    return setting.stages(
-        successes=successes,
-        balanced=False,
-        roulette=roulette,
-        successes_mean=float(successes.mean()),
-    )
+    seconds = _CALIBRATION_SCALE * (context.seconds - began) / max(len(runs), 1)
+    growth = max(calibration.affordable(excess, seconds, context), 1 / _CALIBRATION_SCALE)
+    successes = replace(setup, variance=setup.variance / growth).successes()
+    return setup.fixed_successes(successes, roulette=roulette)
 
 
 def offers(question: sdk.Question, context: sdk.Context) -> Iterator[sdk.Offer]:
-    """As a last resort it goes on where it would otherwise give way to a quicker method."""
+    """Its offers. As the last resort, it goes on where it would give way to a quicker method."""
     from ssfw_plugins._lib.splitting.limits import beyond_splitting
 
     assert isinstance(question, sdk.Entrance)

@@ -1,4 +1,4 @@
-"""The chance of the event for a diffusion in one or two dimensions, solved on a grid."""
+"""The committor of a diffusion in one or two dimensions, solved on a grid."""
 
 from __future__ import annotations
 

@@ -2,7 +2,7 @@
 
 At each node of a rough function's value it has a term, and a correction that is linear in the time
 and the variables. The table has the first node, the nodes per unit, and their number; then each
-node's term, the correction's constant and its slopes; and then the rough function's own table.
+node's term, the correction's constant and its gradient; and then the rough function's own table.
 """
 
 # mypy: disable-error-code="empty-body"
@@ -11,9 +11,9 @@ from ssfw.kernel import Floats, generated, inf, inlined, int64, maximum, minimum
 from ssfw_plugins._lib.importance.surface_kernel import locate
 
 VARIABLES: int = per_model()
-NODES = 128
+NODES = 128  # along the rough function; more than there can be levels
 _HEAD = 3
-_MOST = 4.0  # of a correction, as it may be far from the states that it was fitted to
+_MAX_CORRECTION = 4.0  # in the log, as a state may be far from those of the fit
 
 
 @generated
@@ -32,4 +32,8 @@ def importance(x: Floats, p: Floats, now: float, table: Floats) -> float:
     correction = row[1] + row[2] * now
     for variable in range(VARIABLES):
         correction += row[3 + variable] * x[variable]
-    return row[0] + past * (row[width] - row[0]) + minimum(maximum(correction, -_MOST), _MOST)
+    return (
+        row[0]
+        + past * (row[width] - row[0])
+        + minimum(maximum(correction, -_MAX_CORRECTION), _MAX_CORRECTION)
+    )

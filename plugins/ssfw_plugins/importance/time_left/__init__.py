@@ -1,14 +1,6 @@
-"""The distance to the event, judged by the time that is left to cover it."""
-
-from __future__ import annotations
+"""The distance to the event, in standard deviations of the motion in the time that is left."""
 
 from ssfw import sdk
-
-
-def build(question: sdk.Entrance, options: sdk.Options) -> sdk.TabledFunction:
-    from ssfw_plugins.importance.time_left.forecast import forecast
-
-    return forecast(question)
 
 
 @sdk.hookimpl
@@ -19,5 +11,5 @@ def ssfw_importance() -> sdk.Importance:
         priority=-8,
         since=2,
         declines=lambda question, _: None if question.times else "it needs --time",
-        build=build,
+        build=sdk.lazy(f"{__name__}.forecast", "forecast"),
     )

@@ -7,30 +7,25 @@ from typing import Any
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins._lib.rare import reaching
 from ssfw_plugins._lib.rare.passage_rows import infinite, with_rate
-from ssfw_plugins._lib.rare.reaching import (
-    holds_at_start,
-    is_out_of_reach,
-    read_endless,
-    with_default_budget,
-)
 
 
 def run(call: sdk.Call) -> ssfw.Result:
     def ask(model: ssfw.Model, time: Any) -> sdk.Question:
         if time:
             raise ssfw.InputError("a passage has no time to sweep; probability --time has one")
-        return read_endless(call.task.name, model, call["reach"])
+        return reaching.read_endless(call.task.name, model, call["reach"])
 
-    return sdk.Plan(with_default_budget(call), ask).run(answer)
+    return sdk.Plan(reaching.with_default_budget(call), ask).run(answer)
 
 
 def answer(
     method: sdk.Method, question: sdk.Question, context: sdk.Context
 ) -> Iterable[ssfw.Row | ssfw.Skip]:
     assert isinstance(question, sdk.Entrance)
-    if holds_at_start(question, question.reach):
+    if reaching.holds_at_start(question, question.reach):
         return [with_rate(question.certainly(0.0, "the start is in the --reach set already"))]
-    if is_out_of_reach(question):
+    if reaching.is_out_of_reach(question):
         return [infinite(question, "the --reach set cannot be reached from the start")]
     return sdk.estimate(method, question, context)

@@ -13,7 +13,7 @@ from ssfw.display import TextTable, View, half_width, panels, printable, signifi
 
 
 def _shown(value: float, row: ssfw.Row) -> str:
-    """To the relative precision of the row."""
+    """The value as text, to the relative precision of the row."""
     if row.details.get("rate") == 0:
         return "0" if value == 0 else "infinite"
     relative = half_width(row) / row.estimate if row.stderr > 0 else 1e-6
@@ -42,9 +42,10 @@ class PassageView(View):
 
     def method_tables(self) -> Iterator[TextTable]:
         (row, *_) = self.rows
-        header = ["mean time", *["95% interval"] * bool(row.stderr), "rate"]
+        header = ["mean time", "95% interval", "rate"] if row.stderr else ["mean time", "rate"]
         header += [name for name in ("sd", "states", "way") if name in row.details]
-        header += ["samples"] * bool(row.samples)
+        if row.samples:
+            header.append("samples")
         yield self.table(f"{self.title(row)}; {self.cost()}", header, self.rows)
 
     def plot(self, figure: Any) -> None:
@@ -54,9 +55,9 @@ class PassageView(View):
             return
         (axis,) = panels(figure, 1, 1, (6.5, 3.8))
         for row in rows:
-            times, chances = np.array(row.survival, float)
+            times, survival = np.array(row.survival, float)
             label = printable(row.details.get("chosen", row.method))
-            (line,) = axis.plot(times, chances, label=label)
+            (line,) = axis.plot(times, survival, label=label)
             if "survival_ci" in row.details:
                 band = np.array(row.survival_ci, float)
                 axis.fill_between(times, *band, color=line.get_color(), alpha=0.2, linewidth=0)

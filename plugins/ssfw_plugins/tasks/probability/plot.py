@@ -13,15 +13,17 @@ import scipy
 import ssfw
 from ssfw.display import intervals, panels, printable
 
-_MOST_BARS = 15
+_MAX_BARS = 15
 
 
 def by_elasticity(rows: Iterable[ssfw.Row]) -> list[ssfw.Row]:
-    """The derivatives among them, with the largest first."""
+    """The rows that are derivatives, with the largest elasticity first."""
     return sorted((row for row in rows if row.wrt), key=lambda row: -abs(row.elasticity))
 
 
 def rare_event(figure: Any, result: ssfw.Result, title: Callable[[ssfw.Row], str]) -> None:
+    """Draw a panel for each kind of detail that the result has."""
+
     def having(detail: str) -> list[ssfw.Row]:
         return [row for row in result if row.details.get(detail)]
 
@@ -46,7 +48,7 @@ def _estimates(title: Callable[[ssfw.Row], str], axis: Any, rows: list[ssfw.Row]
 
 
 def _paths(axis: Any, rows: list[ssfw.Row]) -> None:
-    """A colour for each variable. The first path stands out."""
+    """Draw the example paths, with a colour for each variable. The first path stands out."""
     paths = rows[0].example_paths
     for index, path in enumerate(paths):
         style = {"linewidth": 0.7, "alpha": 0.35} if index else {"linewidth": 1.3, "zorder": 3}
@@ -59,7 +61,7 @@ def _paths(axis: Any, rows: list[ssfw.Row]) -> None:
 
 
 def _elasticities(axis: Any, rows: list[ssfw.Row]) -> None:
-    rows = [row for row in rows if row.method == rows[0].method][:_MOST_BARS]
+    rows = [row for row in rows if row.method == rows[0].method][:_MAX_BARS]
     values, widths = np.array([(r.elasticity, r.elasticity_half_width) for r in rows], float).T
     axis.barh(range(len(rows)), values, 0.6, xerr=widths, capsize=3)
     axis.set_yticks(range(len(rows)), [printable(str(row.wrt)) for row in rows])
@@ -70,20 +72,17 @@ def _elasticities(axis: Any, rows: list[ssfw.Row]) -> None:
 
 def _levels(axis: Any, rows: list[ssfw.Row]) -> None:
     for row in rows:
-        chances = [level["probability"] or math.nan for level in row.levels]
-        axis.plot(range(1, len(chances) + 1), chances, marker=".", label=printable(row.method))
+        probs = [level["probability"] or math.nan for level in row.levels]
+        axis.plot(range(1, len(probs) + 1), probs, marker=".", label=printable(row.method))
     axis.set(title="levels", xlabel="level", ylabel="chance from the level before", ylim=(0, 1))
     axis.legend(fontsize="small")
 
 
 def _quantiles(axis: Any, rows: list[ssfw.Row]) -> None:
     for row in rows:
-        logs = np.sort(
-            [value for value in row.log_replicates if value is not None and math.isfinite(value)]
-        )
+        logs = np.sort(np.array(row.log_replicates, float))
+        logs = logs[np.isfinite(logs)]
         normal = scipy.special.ndtri((np.arange(logs.size) + 0.5) / logs.size)
         (points,) = axis.plot(normal, logs, ".")
-        axis.plot(
-            normal, logs.mean() + logs.std() * normal, linewidth=0.8, color=points.get_color()
-        )
+        axis.plot(normal, logs.mean() + logs.std() * normal, lw=0.8, color=points.get_color())
     axis.set(title="normal Q-Q plot", xlabel="normal quantile", ylabel="log replicate")

@@ -1,4 +1,4 @@
-"""A chance, with the levels that splitting used."""
+"""A probability, with the levels that splitting used."""
 
 from __future__ import annotations
 
@@ -7,17 +7,14 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import ssfw
-from ssfw.display import (
-    TextTable,
-    View,
-    significant,
-)
+from ssfw.display import TextTable, View, significant
 from ssfw_plugins.tasks.probability.plot import by_elasticity, rare_event
 
 _LEVELS_SHOWN = 12
 
 
 def _work(row: ssfw.Row) -> str:
+    """The squared relative error times the random numbers drawn, which compares methods."""
     error = row.details.get("squared_relative_error", math.nan)
     return significant(error * row.details.get("random_numbers", 0), 2)
 
@@ -45,12 +42,12 @@ class ProbabilityView(View):
 
     def method_tables(self) -> Iterator[TextTable]:
         # A condition can be long, so it goes above the figures.
-        chances = [row for row in self.rows if not row.wrt]
-        header = [name for name in self.columns(chances) if name not in ("quantity", "time")]
-        yield self.table(f"{self.title(chances[0])}; {self.cost()}", header, chances)
-        if slopes := by_elasticity(self.rows):
+        probs = [row for row in self.rows if not row.wrt]
+        header = [name for name in self.columns(probs) if name not in ("quantity", "time")]
+        yield self.table(f"{self.title(probs[0])}; {self.cost()}", header, probs)
+        if derivatives := by_elasticity(self.rows):
             header = ["wrt", "estimate", "95% interval", "elasticity"]
-            yield self.table("derivatives", header, slopes)
+            yield self.table("derivatives", header, derivatives)
         if levels := self.rows[0].details.get("levels"):
             yield _levels(levels)
 

@@ -13,7 +13,10 @@ from ssfw_plugins._lib.splitting.limits import beyond_splitting
 
 
 def by_customers(question: sdk.Entrance) -> sdk.Entrance | None:
-    """The recursion's question, for a share of the waits at a plain station with a heavy tail."""
+    """The same question on Lindley's recursion, or None.
+
+    It applies to the long-run waits at a station with only outside arrivals and a heavy tail.
+    """
     model = question.model
     if not isinstance(model, ssfw.QueueModel) or question.task == "passage":
         return None

@@ -1,4 +1,4 @@
-"""The chance of a leg's target from each state, for a network whose states lie on a line.
+"""The committor of a leg, for a network whose states lie on a line.
 
 A basin cuts a line in two. The usual importance functions begin from one state, and so would
 see only one side of it.
@@ -11,24 +11,19 @@ from scipy import sparse
 
 import ssfw
 from ssfw import sdk
-from ssfw.kernel import Floats, inlined, int64, maximum, minimum, per_model
-from ssfw_plugins._lib.importance.kernel_form import Unreachable
+from ssfw_plugins._lib.importance import lookup
+from ssfw_plugins._lib.importance.backward_equation import TINY
+from ssfw_plugins._lib.importance.kernel_form import Committor, Unreachable
 from ssfw_plugins._lib.master_equation.growing import Deadline, grow
 from ssfw_plugins._lib.master_equation.passage import Passage
 from ssfw_plugins._lib.master_equation.space import Network, Space
 
-AXIS: int = per_model()
-_LOWEST, _LAST, _VALUES = range(3)
-_LEAST = 1e-300
-
-
-@inlined
-def importance(x: Floats, p: Floats, now: float, table: Floats) -> float:
-    return table[_VALUES + int64(minimum(maximum(x[AXIS] - table[_LOWEST], 0.0), table[_LAST]))]
-
 
 def committor_on_line(question: sdk.Entrance, entrances: sdk.Array) -> sdk.TabledFunction:
-    """The question's model starts at one of the `entrances`. It declines any other model."""
+    """The log committor. The question's model starts at one of the `entrances`.
+
+    Raises Declined for any other kind of model, and Unreachable if no path gets to the target.
+    """
     model = question.model
     if isinstance(model, ssfw.QueueModel):
         model = model.exponential_network()
@@ -40,16 +35,14 @@ def committor_on_line(question: sdk.Entrance, entrances: sdk.Array) -> sdk.Table
     starts = entrances[:, [model.variables.index(name) for name in network.species]]
 
     def solve(space: Space) -> tuple[tuple[Space, Passage], sdk.Array]:
-        goal, failed = np.pad(
-            space.evaluate([question.reach, question.before]), [(0, 0), (0, space.faces)]
-        )
+        sets = space.evaluate([question.reach, question.before])
+        goal, failed = np.pad(sets, [(0, 0), (0, space.faces)])
         initial = np.pad(np.isin(space.states[0], starts[:, 0]), (0, space.faces))
         generator = sparse.diags_array(1.0 * (failed == 0)) @ space.generator(space.rates)
         generator.eliminate_zeros()
-        solved = Passage(
-            generator, initial / initial.sum(), goal != 0, np.arange(goal.size) >= space.size
-        )
-        return (space, solved), np.minimum(solved.ends[space.size :] / (solved.chance + _LEAST), 1)
+        outside = np.arange(goal.size) >= space.size
+        solved = Passage(generator, initial / initial.sum(), goal != 0, outside)
+        return (space, solved), np.minimum(solved.ends[space.size :] / (solved.chance + TINY), 1)
 
     box = np.array([np.maximum(starts.min(axis=0) - 4, 0), starts.max(axis=0) + 4], np.int64)
     deadline = Deadline(sdk.time_left() / 2)
@@ -59,8 +52,9 @@ def committor_on_line(question: sdk.Entrance, entrances: sdk.Array) -> sdk.Table
     if not solved.chance:
         raise Unreachable(space.size)
     order = np.argsort(counts := space.states[0])
-    logs = np.log(np.maximum(solved.hopes[: space.size], _LEAST))
+    logs = np.log(np.maximum(solved.hopes[: space.size], TINY))
     values = np.interp(np.arange(counts.min(), counts.max() + 1), counts[order], logs[order])
-    source = sdk.include(importance, AXIS=model.variables.index(network.species[0]))
-    table = np.concatenate([[counts.min(), values.size - 1], values])
-    return sdk.TabledFunction("committor", source, table)
+    axis = model.variables.index(network.species[0])
+    source = sdk.include(lookup.importance, AXES=(axis,), NODES=0)
+    table = np.concatenate([[counts.min(), counts.max(), 1, 0], values])
+    return Committor("committor", source, table)

@@ -1,6 +1,7 @@
-"""The way from a basin to the event by importance sampling, where splitting cannot divide it.
+"""The leg from a basin to the event by importance sampling, where splitting cannot subdivide it.
 
-Its paths begin inside the basin, as the step that leaves it may be the rare one.
+Its paths begin inside the basin, as the step that leaves it may be the rare one. Their weights are
+those of `_lib.tilting.paths`.
 """
 
 from __future__ import annotations
@@ -14,75 +15,76 @@ import numpy as np
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.basins.kernel import REACH
-from ssfw_plugins._lib.basins.walks import Ball, Walks, keys_for
-from ssfw_plugins._lib.splitting.scores import Scores
+from ssfw_plugins._lib.basins.walks import Ball, BasinWalks, keys_for
+from ssfw_plugins._lib.importance.kernel_form import LogProbability
+from ssfw_plugins._lib.splitting.scores import PathScores
 from ssfw_plugins._lib.tilting.paths import CHUNK, log_sum
 from ssfw_plugins._lib.tilting.pilot import by_committor, by_cross_entropy
-from ssfw_plugins._lib.tilting.search import Search
-from ssfw_plugins.estimators.rare.regenerative.legs import Crossing, Effort, checked
+from ssfw_plugins._lib.tilting.search import ProposalSearch
+from ssfw_plugins.estimators.rare.regenerative.legs import LegEffort, LegEstimate, checked
 
-_FOLLOWED = 64  # of a chunk's paths, past the event
-_FLATTER = 0.75  # a light path has gone further in, and so counts for more than its weight
-_TABLES = ("committor", "shortest-path")
+_FOLLOWED_PATHS = 64  # of a chunk, past the event
+_RESAMPLING_POWER = 0.75  # of the weights; a light path has gone further in, and stays longer
 
 
 @dataclass(frozen=True)
 class TiltedLeg:
-    """As a `Leg` to the --reach set, whose entrances are particles at home."""
+    """The counterpart of a `Leg` to the --reach set. Its entrances lie inside the basin."""
 
-    walks: Walks
+    walks: BasinWalks
     balls: Sequence[Ball]
     goes_on: bool
-    search: Search
-    importance: str
+    search: ProposalSearch
+    importance: sdk.TabledFunction | None
+    """The table behind the proposal, or None if the cross-entropy method found it."""
     target: int = REACH
 
     @property
-    def log_chance(self) -> float:
-        return self.search.log_chance
+    def log_prob(self) -> float:
+        return self.search.log_prob
 
-    def effort(self, context: sdk.Context, variance: float) -> Effort:
-        """Its one level has paths in place of successes."""
-        return Effort(np.array([self.search.paths_for(variance / 2)]), variance)
+    def effort(self, variance: float) -> LegEffort:
+        """The effort for this squared relative error: one level, with paths for successes."""
+        return LegEffort(np.array([self.search.paths_for(variance / 2)]), variance)
 
-    def cross(self, batch: sdk.Batch, homes: sdk.Array, paths: sdk.Array) -> Crossing:
-        chunks, weighted = math.ceil(paths[0] / CHUNK), self.search.paths.leaving(homes)
-        chance, in_reach = 0.0, 0.0
+    def cross(self, batch: sdk.Batch, origins: sdk.Array, paths: sdk.Array) -> LegEstimate:
+        chunks, weighted = math.ceil(paths[0] / CHUNK), self.search.paths.leaving(origins)
+        prob, in_reach = 0.0, 0.0
         for chunk in range(chunks):
             own = batch.substream(chunk)
             sample = weighted.sample(own, self.search.mixture, math.ceil(paths[0] / chunks))
-            chance += math.exp(log_sum(sample.log_weights)) / chunks
+            prob += math.exp(log_sum(sample.log_weights)) / chunks
             if self.goes_on and sample.log_weights.size:
                 in_reach += self._follow(own.substream(0), sample.ends, sample.log_weights) / chunks
-        return Crossing(chance, None, in_reach)
+        return LegEstimate(prob, None, in_reach)
 
     def _follow(self, batch: sdk.Batch, ends: sdk.Array, log_weights: sdk.Array) -> float:
-        """The weighted sum of the time that these spend in the --reach set until they are home."""
-        chances = np.exp(_FLATTER * log_weights - log_sum(_FLATTER * log_weights))
-        picks = batch.substream(0).generator().choice(chances.size, _FOLLOWED, p=chances)
-        starts, keys = self.walks.adopted(ends[picks]), keys_for(batch, _FOLLOWED)
+        """The weighted sum of the time that these paths spend in --reach, up to a basin."""
+        probs = np.exp(_RESAMPLING_POWER * log_weights - log_sum(_RESAMPLING_POWER * log_weights))
+        picks = batch.substream(0).generator().choice(probs.size, _FOLLOWED_PATHS, p=probs)
+        starts, keys = self.walks.adopted(ends[picks]), keys_for(batch, _FOLLOWED_PATHS)
         walk = checked(self.walks.trials(batch, self.balls, starts, keys, in_turn=True))
-        return float(np.mean(walk.in_reach * np.exp(log_weights[picks]) / chances[picks]))
+        return float(np.mean(walk.in_reach * np.exp(log_weights[picks]) / probs[picks]))
 
 
 def tilted_leg(
     asked: sdk.Entrance,
     context: sdk.Context,
-    walks: Walks,
+    walks: BasinWalks,
     balls: Sequence[Ball],
-    homes: sdk.Array,
-    guide: sdk.TabledFunction | None,
+    origins: sdk.Array,
+    table: sdk.TabledFunction | None,
     *,
     goes_on: bool,
 ) -> TiltedLeg:
-    """`asked` is for the event before any ball. The `guide` serves if it is a log chance."""
-    if guide and guide.name in _TABLES:
-        name, search = guide.name, by_committor(asked, Scores(asked), context, guide, homes)
+    """Find a proposal for the leg whose question is `asked`, from a table if there is one."""
+    if isinstance(table, LogProbability):
+        search = by_committor(asked, PathScores(asked), context, table, origins)
     else:
-        name = "distance"
-        search = by_cross_entropy(asked, Scores(asked), context, homes, goes_on=goes_on)
+        table = None
+        search = by_cross_entropy(asked, PathScores(asked), context, origins, goes_on=goes_on)
     if context.interrupted:
         raise KeyboardInterrupt
     if not (search.complete and search.settled):
         raise ssfw.Declined("tilting found no changed law that leads to the --reach set")
-    return TiltedLeg(walks, balls, goes_on, search, name)
+    return TiltedLeg(walks, balls, goes_on, search, table)

@@ -1,32 +1,27 @@
-"""Importance sampling: draw paths from a law that favours the event, and weigh them."""
+"""Importance sampling: draw paths from a distribution that favours the event, and weight them.
+
+`estimate` has the estimator, its weights and its interval.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 
-import ssfw
+import ssfw as ssfw
 from ssfw import sdk
+from ssfw_plugins._lib.splitting.record import SIMULATOR
+from ssfw_plugins._lib.tilting import support
 
-_MOST_REACTIONS = 200
-_NEAR_ZERO_VARIANCE = 45  # a priority above splitting's, as the committor gives the ideal proposal
-
-
-def run(question: sdk.Question, context: sdk.Context) -> Iterable[ssfw.Row | ssfw.Skip]:
-    from ssfw_plugins._lib.splitting.derivatives import unpacked
-    from ssfw_plugins._lib.splitting.shocks import with_shocks
-    from ssfw_plugins.estimators.rare.tilting.estimate import estimate
-
-    assert isinstance(question, sdk.Entrance)
-    return unpacked(with_shocks(question, context, lambda asked: estimate(asked, context)))
+_COMMITTOR_PRIORITY = 45  # above splitting's, as the committor gives the ideal proposal
 
 
 def declines(question: sdk.Question, options: sdk.Options) -> str | None:
-    model = question.model
-    if not isinstance(model, ssfw.ReactionModel):
-        return None
-    if len(model.channels) > _MOST_REACTIONS:
-        return f"it serves networks of up to {_MOST_REACTIONS} reactions"
-    return model.irregularity()
+    simulator = options["simulator"]
+    if reason := support.why_unsupported(question.model):
+        return reason
+    if question.model.kind == "reactions" and not simulator.record.direct_method:
+        return f"it changes the rates of the direct method, and the simulator is {simulator.label}"
+    return None
 
 
 def offers(question: sdk.Question, context: sdk.Context) -> Iterable[sdk.Offer]:
@@ -39,7 +34,7 @@ def offers(question: sdk.Question, context: sdk.Context) -> Iterable[sdk.Offer]:
         sdk.Offer(
             why="a table of the chance from each state guides it",
             options={"proposal": "committor"},
-            priority=_NEAR_ZERO_VARIANCE,
+            priority=_COMMITTOR_PRIORITY,
         ),
         sdk.Offer(why="splitting cannot serve this model", options={"proposal": "cross-entropy"}),
     ]
@@ -60,13 +55,13 @@ def ssfw_estimator() -> sdk.Estimator:
                 "What the changed law comes from",
                 choices=("auto", "committor", "cross-entropy"),
             ),
-            sdk.Option("simulator", "simulator", help="What moves the paths"),
+            SIMULATOR,
         ),
         tasks=("probability",),
-        models=("reactions", "queues", "recursion"),
+        models=support.MODELS,
         priority=5,
         since=2,
         declines=declines,
         offers=offers,
-        run=run,
+        run=sdk.lazy(f"{__name__}.estimate", "run"),
     )

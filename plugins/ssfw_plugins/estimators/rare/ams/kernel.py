@@ -1,7 +1,8 @@
-"""One run of generalised adaptive multilevel splitting (Brehier and others, 2016).
+"""One run of generalised adaptive multilevel splitting (Brehier and others 2016).
 
-Each round sets the level at the k-th lowest height, and replaces every path that is no higher by
-a branch of a survivor. The estimate is the product of the shares that survive.
+A path's height is its highest importance. Each round sets the level at the k-th lowest height, and
+replaces every path that is no higher by a branch of a survivor. The estimate is the product, over
+the rounds, of the fraction of the paths that survive.
 
 A path is kept as its branching point and its key, and is run again to find where it first passed
 a level. That keeps the memory at one state for each particle.
@@ -34,10 +35,12 @@ from ssfw_plugins._lib.splitting.trial_kernel import Walker, copy_particle, run_
 
 
 @dataclass
-class Population:
+class AmsPopulation:
+    """The paths of one run, each as its branching point, its key and its height."""
+
     walker: Walker
     key: Final[Word]
-    """Of the stream that picks the parents and gives each path its own key."""
+    """The key of the stream that picks the parents and gives each path its own key."""
     start_count: Final[int]
     starts: FloatMatrix
     size: Final[int]
@@ -50,7 +53,7 @@ class Population:
     log_estimate: float = 0.0
 
 
-def run_adaptive(population: Population) -> None:
+def run_adaptive(population: AmsPopulation) -> None:
     walker = population.walker
     prepare(walker.p)
     level, survivor_count, draws, first_round = -inf, 0, 0, True
@@ -81,7 +84,7 @@ def run_adaptive(population: Population) -> None:
 
 
 @inlined
-def follow_path(population: Population, path: int, level: float) -> float:
+def follow_path(population: AmsPopulation, path: int, level: float) -> float:
     """Take the walker along a path as far as `level`, and return the height."""
     walker = population.walker
     copy_particle(population.branch_points[path], walker.x)
@@ -90,7 +93,7 @@ def follow_path(population: Population, path: int, level: float) -> float:
 
 
 @inlined
-def select_survivors(population: Population) -> tuple[float, int]:
+def select_survivors(population: AmsPopulation) -> tuple[float, int]:
     """Find the next level and list the paths above it. Returns the level and their number.
 
     All paths that tie with the level are replaced, or the estimate would have a bias. A path that
@@ -112,6 +115,6 @@ def select_survivors(population: Population) -> tuple[float, int]:
 
 @inlined
 def next_above(value: float) -> float:
-    """The least float that is greater."""
+    """The least float that is greater than `value`."""
     bits = as_word(value + 0.0)  # the sum turns -0.0 into 0.0
     return as_real(select(value < 0.0, bits - uint64(1), bits + uint64(1)))

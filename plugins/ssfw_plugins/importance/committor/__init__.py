@@ -1,4 +1,4 @@
-"""The log probability of the event from each state, solved on a truncation."""
+"""The log committor: the log probability of the event from each state, solved on a truncation."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from ssfw_plugins._lib.importance.path_record import MAX_STATES
 
 
 def build(question: sdk.Entrance, options: sdk.Options) -> sdk.TabledFunction:
-    from ssfw_plugins._lib.importance.backward_equation import committor
+    from ssfw_plugins.importance.committor.equation import committor
 
     return committor(question, options["max_states"])
 
