@@ -217,7 +217,7 @@ def _growth(question: sdk.Inference, context: sdk.Context, chains: Sequence[Mark
 def _shortfall(summaries: ssfw.Result, context: sdk.Context) -> float:
     """The draws that the budget's precision needs, over the draws so far."""
     budget = context.budget
-    if budget.has_tolerance:
+    if budget.has_tolerance:  # with an ESS under 200, the standard error is itself too rough
         ratios = [max((2 * r.mcse / budget.tolerance(r.mean)) ** 2, 200 / r.ess) for r in summaries]
     elif budget.samples or budget.max_seconds:
         return math.inf

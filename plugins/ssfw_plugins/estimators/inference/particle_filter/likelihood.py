@@ -71,6 +71,7 @@ def _tuned(particle_filter: Filter, context: sdk.Context) -> dict[str, Any]:
         bias = tuner.leap_bias({}, tuned, work / 3) if tuned.setting.leap else None
         if not (bias and bias.matters and tuner.shorten_leaps()):
             break
+    # The pilots saw few particles, and one that is cut short biases the estimate.
     setting = {**asdict(tuned.setting), "most_events": 20 * tuned.setting.most_events}
     found = {"setting": setting, "work": tuned.work, "bias": asdict(bias) if bias else {}}
     return found | {"runs": 0, "cut_short": 0, "sums": np.full((2, parts), -np.inf)}
@@ -91,7 +92,7 @@ def _wanted(state: dict[str, Any], budget: sdk.Budget) -> int:
     if runs < min(_FEWEST_RUNS, most):
         return min(_FEWEST_RUNS, most)
     value, stderr, _ = _estimate(state["sums"], runs)
-    if budget.has_tolerance:
+    if budget.has_tolerance:  # 2.05 is Student's 97.5% point after the first round
         shortfall = (2.05 * stderr / budget.tolerance(value)) ** 2
     elif budget.samples or budget.max_seconds:
         shortfall = math.inf if budget.samples else (stderr / _DEFAULT_STDERR) ** 2

@@ -11,21 +11,9 @@ import numpy as np
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.observations.consistency import jump_matrix, linear_form
-from ssfw_plugins.estimators.inference.path_mcmc.ensemble.state import (
-    MEMBERS,
-    CandidateStates,
-    Cuts,
-    Ensemble,
-    Guess,
-    Lines,
-    Pools,
-)
+from ssfw_plugins.estimators.inference.path_mcmc import lattice
+from ssfw_plugins.estimators.inference.path_mcmc.ensemble import state
 from ssfw_plugins.estimators.inference.path_mcmc.events import no_events
-from ssfw_plugins.estimators.inference.path_mcmc.lattice import (
-    equivalents,
-    integer_kernel,
-    short_vectors,
-)
 from ssfw_plugins.estimators.inference.path_mcmc.state import KNOWN
 
 _SEGMENT_EVENTS = 32  # shorter segments give more paths to choose from, and longer passes
@@ -64,7 +52,7 @@ class EnsemblePlan:
         self._sensitive = np.flatnonzero(sensitive)
         self._varying = sorted({*unknown_of[sensitive]} - {KNOWN})
         places = [KNOWN if u == KNOWN else self._varying.index(u) for u in unknown_of[sensitive]]
-        self._lines = Lines(
+        self._lines = state.Lines(
             count=len(lines),
             directions=np.array([*lines], float).reshape(-1, len(jumps)),
             axes=np.array(self._axes, np.int64),
@@ -92,12 +80,12 @@ class EnsemblePlan:
             for j in self._sensitive
         ]
         moved = {i: f"x{i} + steps[lane] * line{i}" for i in self._species}
-        state = [moved.get(i, f"x{i}") for i in species]
+        counts = [moved.get(i, f"x{i}") for i in species]
         rows = enumerate(self._sensitive)
         body = [
             *(f"x{i}, line{i} = x[{i}], line[{i}]" for i in species),
             "for lane in range(lanes):",
-            f"    state = ({', '.join(state)},)",
+            f"    state = ({', '.join(counts)},)",
             *(f"    out[{row}, lane] = factor{j}(state, p, 0.0)" for row, j in rows),
         ]
         head = "@inlined\ndef lane_factors(x, p, line, steps, lanes, out):"
@@ -114,7 +102,7 @@ class EnsemblePlan:
         lanes = next((n for n in _LANES if n > 1.25 * highest[self._axes].max()), _LANES[-1])
         unknowns = len(self._question.unknowns)
         per_variant = 4 + 2 * unknowns + (1 + len(self._varying)) * lanes
-        if len(edges) * MEMBERS * per_variant > _MOST_NUMBERS:
+        if len(edges) * state.MEMBERS * per_variant > _MOST_NUMBERS:
             return EnsembleTuning()
 
         # The guess may be off by about as much as one segment's events could tell.
@@ -123,14 +111,14 @@ class EnsemblePlan:
             ties[self._unknown_of[j]] += np.count_nonzero(reactions == j) / len(edges)
         return EnsembleTuning(edges, lanes, ties)
 
-    def new_state(self, tuning: EnsembleTuning, capacity: int) -> Ensemble:
+    def new_state(self, tuning: EnsembleTuning, capacity: int) -> state.Ensemble:
         """Allocate the move's arrays, for a path of up to `capacity` events."""
         segments, lanes = max(len(tuning.edges) - 1, 0), int(tuning.lanes)
-        variants, unknowns = MEMBERS * segments, len(self._question.unknowns)
-        return Ensemble(
+        variants, unknowns = state.MEMBERS * segments, len(self._question.unknowns)
+        return state.Ensemble(
             segments=segments,
             lines=self._lines,
-            lanes=CandidateStates(
+            lanes=state.CandidateStates(
                 count=lanes,
                 steps=np.arange(lanes, dtype=float),
                 base=np.empty(len(self._model.variables)),
@@ -138,14 +126,14 @@ class EnsemblePlan:
                 logs=np.empty(lanes),
                 products=np.empty(lanes),
             ),
-            guess=Guess(
+            guess=state.Guess(
                 ties=tuning.ties,
                 rates=np.empty(unknowns),
                 excesses=np.empty(unknowns),
                 log_ratios=np.empty(unknowns),
             ),
-            pools=Pools(
-                events=no_events(MEMBERS * capacity if segments else 0),
+            pools=state.Pools(
+                events=no_events(state.MEMBERS * capacity if segments else 0),
                 first_events=np.zeros(variants + 1, np.int64),
                 copies=np.empty(variants),
                 end_counts=np.empty(variants),
@@ -155,10 +143,10 @@ class EnsemblePlan:
                 lane_exposures=np.empty((variants, len(self._varying), lanes)),
                 shares=np.empty((variants, lanes)),
                 flows=np.empty((variants, lanes)),
-                backward_weights=np.empty(MEMBERS),
+                backward_weights=np.empty(state.MEMBERS),
                 totals=np.empty(len(self._unknown_of)),
             ),
-            cuts=Cuts(
+            cuts=state.Cuts(
                 times=tuning.edges,
                 first_variants=np.empty(segments + 1, np.int64),
                 chosen=np.empty(segments + 1, np.int64),
@@ -178,12 +166,12 @@ def _observation_matrix(question: sdk.Inference) -> sdk.Array:
 def _lines(jumps: Any, observed: sdk.Array) -> dict[tuple[int, ...], list[Any]]:
     """For each line, the ways: changes of the reactions' totals that move the state along it."""
     lines: dict[tuple[int, ...], list[Any]] = {}
-    for way in short_vectors(integer_kernel(observed @ jumps)):
+    for way in lattice.short_vectors(lattice.integer_kernel(observed @ jumps)):
         if (change := jumps @ way).any():
             line = change // np.gcd.reduce(change)
             lines.setdefault(tuple(line * np.sign(line[_axis(line)])), []).append(way)
-    idle = short_vectors(integer_kernel(jumps))
-    return {line: [*equivalents(ways, idle), *idle] for line, ways in lines.items()}
+    idle = lattice.short_vectors(lattice.integer_kernel(jumps))
+    return {line: [*lattice.equivalents(ways, idle), *idle] for line, ways in lines.items()}
 
 
 def _axis(line: Any) -> int:
