@@ -47,19 +47,33 @@ _loaded: dict[str, _Loaded] = {}
 def build_kernel(
     entry: Callable[[State], None], source: str = "", /, **constants: Any
 ) -> Callable[[State], None]:
-    """Compile the Python function `entry`, or find it compiled. See `ssfw.kernel`.
+    """Compile a Python function, or find it compiled. See `ssfw.kernel`.
 
-    `source` defines the `generated` functions that it calls, and `constants` are the values of
-    its `per_model` names.
+    Args:
+        entry: A function of one argument, which is annotated with its state's dataclass.
+        source: Defines the `generated` functions that it calls.
+        **constants: The values of its `per_model` names.
+
+    Returns:
+        A function of the state, which runs without the GIL.
+
+    Raises:
+        TypeError: It does not compile. The message has the line.
     """
     return _StateKernel(entry, source, constants)
 
 
 def compile_kernel(source: str, dtypes: tuple[str, ...]) -> Kernel:
-    """Compile the function `kernel` in `source`, or find it compiled.
+    """Compile a kernel that is all generated, or find it compiled.
 
-    It takes one pointer for each of `dtypes`, and sees the names of `ssfw.kernel`. This is for
-    a kernel that is all generated; `build_kernel` takes an ordinary function.
+    `build_kernel` takes an ordinary function instead.
+
+    Args:
+        source: Defines the function `kernel`, which sees the names of `ssfw.kernel`.
+        dtypes: The NumPy type of each of its arguments, which are pointers.
+
+    Returns:
+        A function of one contiguous array for each. It checks no bounds.
     """
     return Kernel(source, dtypes)
 
@@ -174,7 +188,7 @@ def _interruptibly(source: str, dtypes: tuple[str, ...], layout: Layout) -> Any:
 
 
 def _placed(error: BaseException, source: str) -> BaseException:
-    """Numba's pages of message in a line, with the template or the file that is at fault."""
+    """Shorten Numba's pages of message to a line, with the template or the file at fault."""
     # Numba's message names the innermost place first. Python's own errors have a traceback.
     places = re.findall(r'File "(.*)", line (\d+)', str(error))
     if location := getattr(error, "loc", None):

@@ -8,7 +8,7 @@ from ssfw._compiler.kernel_random import poisson, random_word, seed, standard_be
 from ssfw._compiler.primitives import called, fabs, floor, inlined, nan, select
 from ssfw._compiler.state import Words
 
-_SMALL_VARIANCE = 100.0
+_SMALL_VARIANCE = 100.0  # up to it, inversion takes some hundred steps at most
 _LARGEST = 1e15
 
 
@@ -61,7 +61,7 @@ def _binomial(rng: Words, trials: float, chance: float) -> float:
         else:
             trials, chance = rank - 1.0, chance / middle
 
-    # Count the rarer outcome, whose chance of never happening cannot underflow.
+    # Count the rarer outcome, whose probability of never happening cannot underflow.
     flipped, point = chance > 0.5, uniform(rng)
     rare, point = select(flipped, 1.0 - chance, chance), select(flipped, 1.0 - point, point)
     odds = rare / (1.0 - rare)

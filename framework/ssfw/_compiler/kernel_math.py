@@ -44,7 +44,12 @@ _EXP_SERIES = (  # (exp(r) - 1 - r) / r^2
 
 @inlined
 def keyed_word(key: int, counter: int) -> int:
-    """Word number `counter` of the stream `key`: SplitMix64's mixer, keyed between rounds."""
+    """Return one word of a counter-based stream: SplitMix64's mixer, keyed between rounds.
+
+    Args:
+        key: The stream.
+        counter: The word's place in it.
+    """
     word = uint64(counter)
     word = (word ^ (word >> uint64(30))) * uint64(0xBF58476D1CE4E5B9) + key
     word = (word ^ (word >> uint64(27))) * uint64(0x94D049BB133111EB)
@@ -54,7 +59,17 @@ def keyed_word(key: int, counter: int) -> int:
 
 @inlined
 def xoshiro(s0: int, s1: int, s2: int, s3: int) -> tuple[int, int, int, int, int]:
-    """One word of xoshiro256+ (Blackman and Vigna 2021), and the next state."""
+    """Take one step of xoshiro256+ (Blackman and Vigna 2021).
+
+    Args:
+        s0: The first word of the state.
+        s1: The second.
+        s2: The third.
+        s3: The fourth.
+
+    Returns:
+        A random word, and then the four words of the next state.
+    """
     left = s2 ^ s0
     right = s3 ^ s1
     rotated = (right << uint64(45)) | (right >> uint64(19))
@@ -63,13 +78,16 @@ def xoshiro(s0: int, s1: int, s2: int, s3: int) -> tuple[int, int, int, int, int
 
 @inlined
 def to_uniform(word: int) -> float:
-    """A uniform draw strictly inside (0, 1), from the top 52 bits."""
+    """A uniform draw strictly inside (0, 1), from the top 52 bits of a random `word`."""
     return as_real((word >> uint64(12)) | uint64(_ONE_BITS)) - (1.0 - 2.0**-53)
 
 
 @inlined
 def log_normal(x: float) -> float:
-    """log x for a positive, normal x = 2^k m, as k log 2 + 2 atanh((m - 1) / (m + 1))."""
+    """The logarithm of a float `x` that is positive, finite and not subnormal.
+
+    With x = 2^k m, it is k log 2 + 2 atanh((m - 1) / (m + 1)).
+    """
     shifted = as_word(x) + uint64(_ONE_BITS - _SQRT_HALF_BITS)
     k = as_real((shifted >> uint64(52)) | uint64(_TWO_TO_52_BITS)) - (2.0**52 + 1023.0)
     m = as_real((shifted & uint64(_MANTISSA)) + uint64(_SQRT_HALF_BITS))
@@ -84,6 +102,7 @@ def log_normal(x: float) -> float:
 
 @inlined
 def log(x: float) -> float:
+    """The natural logarithm of any `x`: minus infinity at 0, and NaN below."""
     tiny = x < _SMALLEST_NORMAL
     value = log_normal(select(tiny, x * 2.0**54, x)) - select(tiny, 54.0 * _LN2, 0.0)
     return select(x > 0.0, select(x < inf, value, inf), select(x == 0.0, -inf, nan))
@@ -96,7 +115,7 @@ def _power_of_two(k: float) -> float:
 
 @inlined
 def exp(x: float) -> float:
-    """exp x = 2^k exp r, with |r| at most log(2) / 2."""
+    """The exponential of `x`, as 2^k exp r with |r| at most log(2) / 2."""
     x = select(x > 710.0, 710.0, select(x < -746.0, -746.0, x))
     k = floor(muladd(x, 1.0 / _LN2, 0.5))
     r = muladd(k, -_LN2_LOW, muladd(k, -_LN2_HIGH, x))
@@ -113,6 +132,12 @@ def exp(x: float) -> float:
 
 @inlined
 def power(base: float, exponent: float) -> float:
+    """Raise a number to a power. Whole powers of counts are exact up to 2^44.
+
+    Args:
+        base: The number. If it is negative and the exponent is not whole, the result is NaN.
+        exponent: The power.
+    """
     size = select(exponent == 0.0, 1.0, exp(exponent * log(fabs(base))))
     whole = floor(exponent) == exponent
     # Whole powers of counts must be exact, or `X^n - X` could fall below zero.
@@ -124,16 +149,35 @@ def power(base: float, exponent: float) -> float:
 
 @inlined
 def where(condition: float, yes: float, no: float) -> float:
+    """Choose between two values, as the expression language's `where` does.
+
+    Args:
+        condition: What decides.
+        yes: The result if it is not 0.
+        no: The result if it is 0.
+    """
     return select(condition != 0.0, yes, no)
 
 
 @inlined
 def minimum(a: float, b: float) -> float:
+    """Return the smaller of two numbers, or NaN if either is.
+
+    Args:
+        a: One number.
+        b: The other.
+    """
     return select((a < b) | (a != a), a, b)  # NaN wins, as it does in NumPy
 
 
 @inlined
 def maximum(a: float, b: float) -> float:
+    """Return the larger of two numbers, or NaN if either is.
+
+    Args:
+        a: One number.
+        b: The other.
+    """
     return select((a > b) | (a != a), a, b)
 
 

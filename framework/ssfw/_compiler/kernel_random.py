@@ -28,7 +28,16 @@ FAULT, WORDS = 6, 11
 def note_fault(
     rng: Words, fault: int, event: int, assignment: int, value: float, now: float
 ) -> None:
-    """Leave word of an `sdk.EventFault`. `Stepper.account` raises the error of the first."""
+    """Note that an event could not be followed. `Stepper.account` raises the first such error.
+
+    Args:
+        rng: The generator's state, which has room for the note.
+        fault: An `sdk.EventFault`.
+        event: The event's index in the model.
+        assignment: The index of the assignment at fault, if one is.
+        value: The value at fault, or the number of firings.
+        now: The time.
+    """
     if rng[FAULT] == uint64(0):
         rng[FAULT] = uint64(fault)
         rng[FAULT + 1], rng[FAULT + 2] = uint64(event), uint64(assignment)
@@ -37,12 +46,19 @@ def note_fault(
 
 @inlined
 def seed(rng: Words, key: int) -> None:
+    """Start a generator at the beginning of a stream.
+
+    Args:
+        rng: The generator's state.
+        key: The stream, such as a path's item of `Batch.keys()`.
+    """
     for index in range(4):
         rng[index] = keyed_word(key, uint64(index + 1))
 
 
 @inlined
 def random_word(rng: Words) -> int:
+    """The next 64 random bits from `rng`."""
     word, rng[0], rng[1], rng[2], rng[3] = xoshiro(rng[0], rng[1], rng[2], rng[3])
     rng[4] += uint64(1)
     return word
@@ -50,17 +66,24 @@ def random_word(rng: Words) -> int:
 
 @inlined
 def uniform(rng: Words) -> float:
+    """A uniform draw from `rng`, strictly inside (0, 1)."""
     return to_uniform(random_word(rng))
 
 
 @inlined
 def below(rng: Words, count: int) -> int:
-    """A whole number from 0 to count - 1."""
+    """Draw a whole number uniformly from 0 to count - 1.
+
+    Args:
+        rng: The generator's state.
+        count: How many values there are.
+    """
     return int64(uniform(rng) * count)
 
 
 @inlined
 def exponential(rng: Words) -> float:
+    """An exponential draw with mean 1 from `rng`, by inversion."""
     return -log_normal(uniform(rng))
 
 
@@ -74,6 +97,7 @@ def _polar(u: float, v: float) -> float:
 
 @inlined
 def normal(rng: Words) -> float:
+    """A standard normal draw from `rng`, by Marsaglia's polar method."""
     while True:
         value = _polar(uniform(rng), uniform(rng))
         if value == value:
@@ -82,10 +106,14 @@ def normal(rng: Words) -> float:
 
 @inlined
 def standard_gamma(rng: Words, shape: float) -> float:
-    """By Marsaglia and Tsang's rejection.
+    """Draw from a gamma distribution of scale 1, by Marsaglia and Tsang's (2000) rejection.
 
-    The tries have a stream of their own, so that their number, which depends on the shape,
-    does not put common random numbers out of step.
+    The tries have a stream of their own, so that their number, which depends on the shape, does not
+    put common random numbers out of step.
+
+    Args:
+        rng: The generator's state.
+        shape: The shape. Unless it is positive and finite, the result is NaN.
     """
     key, tries = random_word(rng), 0
     if not 0.0 < shape < 1e300:
@@ -104,13 +132,25 @@ def standard_gamma(rng: Words, shape: float) -> float:
 
 @inlined
 def standard_beta(rng: Words, a: float, b: float) -> float:
+    """Draw from a beta distribution, as a ratio of gamma draws.
+
+    Args:
+        rng: The generator's state.
+        a: The first shape.
+        b: The second shape.
+    """
     first = standard_gamma(rng, a)
     return first / (first + standard_gamma(rng, b))
 
 
 @called
 def poisson(rng: Words, mean: float) -> float:
-    """By inversion, or by Hoermann's (1993) transformed rejection. It takes any number of words."""
+    """Draw from a Poisson distribution, by inversion or Hoermann's (1993) transformed rejection.
+
+    Args:
+        rng: The generator's state. The draw takes any number of its words.
+        mean: The mean.
+    """
     if mean < 10.0:
         point, count = uniform(rng), 0.0
         if point < 1.0 - mean:

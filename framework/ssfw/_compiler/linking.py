@@ -25,10 +25,14 @@ _included: dict[str, Any] = {}
 
 
 def include(*functions: Callable[..., Any], **constants: Any) -> str:
-    """Source that defines these Python functions under their own names.
+    """Make Python functions part of a kernel's source.
 
-    It goes after the source of the `generated` functions that they call. `constants` are the
-    numbers, or tuples of numbers, for their `per_model` names.
+    Args:
+        *functions: The functions, which keep their own names.
+        **constants: The numbers, or tuples of numbers, for their `per_model` names.
+
+    Returns:
+        Source that defines them. It goes after that of the `generated` functions that they call.
     """
     return "".join(include_as(each.__name__, each, constants) for each in functions)
 

@@ -49,7 +49,7 @@ def _operators_typed_once() -> Iterator[None]:
 
 
 def machine_code(source: str, dtypes: tuple[str, ...], layout: Layout) -> bytes:
-    """Of the function `kernel`, which takes a state with this layout, or else pointers."""
+    """Compile the function `kernel`, which takes a state with this layout, or else pointers."""
     kernel, signature = _linker().kernel(source, dtypes, layout)
     options = {"error_model": "numpy", "forceinline": True, "_nrt": False}
     with _operators_typed_once():

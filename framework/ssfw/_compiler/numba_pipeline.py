@@ -51,7 +51,7 @@ def _stand_in(library: Any, *_: Any) -> Any:
 
 
 class KernelPipeline(compiler.Compiler):
-    """For the function that a kernel begins with."""
+    """The pipeline for the function that a kernel begins with."""
 
     library: type = _KernelLibrary
 
@@ -63,13 +63,13 @@ class KernelPipeline(compiler.Compiler):
 
 
 class PartPipeline(KernelPipeline):
-    """For the functions that it calls."""
+    """The pipeline for the functions that a kernel calls."""
 
     library = _PartLibrary
 
 
 class CompactPipeline(KernelPipeline):
-    """For those that are to stay small."""
+    """The pipeline for the functions that are marked `compact`."""
 
     library = _CompactLibrary
 

@@ -22,19 +22,19 @@ class PerModel:
 
 
 def inlined(function: Function) -> Function:
-    """Marks a kernel's function, to be compiled into each of its callers."""
+    """Mark a kernel's `function`, to be compiled into each of its callers."""
     setattr(function, ROLE, "inlined")
     return function
 
 
 def called(function: Function) -> Function:
-    """Marks a long function with several callers, which Numba then compiles only once."""
+    """Mark a long `function` with several callers, which Numba then compiles only once."""
     setattr(function, ROLE, "called")
     return function
 
 
 def compact(function: Function) -> Function:
-    """As `called`, but it is never inlined, and its loops are not unrolled or vectorised.
+    """Mark a `function` that is never inlined, and whose loops are not unrolled or vectorised.
 
     A large kernel whose loops are short compiles many times sooner with these.
     """
@@ -43,7 +43,7 @@ def compact(function: Function) -> Function:
 
 
 def generated(function: Function) -> Function:
-    """Marks a declaration. The function of that name in the model's source takes its place."""
+    """Mark `function` as a declaration, which its namesake in the model's source replaces."""
     setattr(function, ROLE, "generated")
     return function
 
@@ -57,42 +57,59 @@ def per_model() -> Any:
 
 
 def int64(value: float) -> int:
-    """A whole number, rounded toward 0."""
+    """The integer part of `value`, rounded toward 0."""
     return np.asarray(value).astype(np.int64)[()]  # type: ignore[return-value]
 
 
 def uint64(value: float) -> int:
-    """A word. Arithmetic on words wraps around, and needs words on both sides."""
+    """`value` as a 64-bit word. Arithmetic on words wraps, and needs words on both sides."""
     return np.asarray(value).astype(np.uint64)[()]  # type: ignore[return-value]
 
 
 def as_word(value: float) -> int:
-    """The bits of a float."""
+    """The bits of the float `value`."""
     return np.float64(value).view(np.uint64)  # type: ignore[return-value]
 
 
 def as_real(word: int) -> float:
-    """The float with these bits."""
+    """The float with the bits of `word`."""
     return np.uint64(word).view(np.float64)
 
 
 def select(condition: bool, yes: Value, no: Value) -> Value:
-    """`yes if condition else no`, with both evaluated and no branch."""
+    """Choose between two values, with both evaluated and no branch.
+
+    Args:
+        condition: What decides.
+        yes: The result if it is true.
+        no: The result if it is false.
+    """
     return yes if condition else no
 
 
 def muladd(a: float, b: float, c: float) -> float:
-    """a * b + c, rounded once where the processor can."""
+    """Return a * b + c, rounded once where the processor can.
+
+    Args:
+        a: One factor.
+        b: The other factor.
+        c: The term to add.
+    """
     return a * b + c
 
 
 def tail(vector: Value, start: int) -> Value:
-    """The items of a vector from `start` on. They are shared, and not copied."""
+    """Return the last items of a vector. They are shared, and not copied.
+
+    Args:
+        vector: The vector.
+        start: The index of the first item to keep.
+    """
     return vector[start:]  # type: ignore[index, no-any-return]
 
 
 def stopped(flag: Any) -> bool:
-    """Whether another thread has set `Batch.stop.flag`."""
+    """Whether another thread has set `flag`, which is a `Batch.stop.flag`."""
     return bool(flag[0])
 
 

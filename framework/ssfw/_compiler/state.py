@@ -34,7 +34,7 @@ class Matrix(Protocol[Item]):
 
 
 class Cube(Protocol[Item]):
-    """As a matrix, with three axes."""
+    """An array with three axes, which is indexed as a `Matrix` is."""
 
     @overload
     def __getitem__(self, index: int, /) -> Matrix[Item]: ...
@@ -97,7 +97,7 @@ def layout_of(state: type) -> Layout:
 
 
 def packing(layout: Layout) -> struct.Struct:
-    """Turns what `gather` finds into words."""
+    """The format that turns what `gather` finds into words."""
     return struct.Struct("".join(map(_format, layout)))
 
 

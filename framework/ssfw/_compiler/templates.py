@@ -18,7 +18,15 @@ _LONE_MARK = re.compile(rf"(?m)^[ \t]*{_MARK}.*$")
 
 
 def render(template: Path, **variables: Any) -> str:
-    """The source that a template gives. Its filter `lines(indent)` places a list of statements."""
+    """Render a Jinja template of kernel source.
+
+    Args:
+        template: The file. Its filter `lines(indent)` places a list of statements.
+        **variables: The template's variables.
+
+    Returns:
+        The source.
+    """
     return _LONE_MARK.sub("", _load(template).render(**variables))
 
 

@@ -13,17 +13,38 @@ def prepare(p: Floats) -> None:
 
 @generated
 def begin(x: Floats, p: Floats, rng: Words) -> None:
-    """Fill in the hidden state at time 0."""
+    """Fill in the hidden state at time 0.
+
+    Args:
+        x: The model's variables, and then the hidden state.
+        p: The array from `Stepper.values`.
+        rng: The generator's state.
+    """
 
 
 @generated
 def refresh(x: Floats, p: Floats, rng: Words, now: float) -> None:
-    """Draw the hidden state anew, from its law given the path so far."""
+    """Draw the hidden state anew, from its distribution given the path so far.
+
+    Args:
+        x: The model's variables, and then the hidden state.
+        p: The array from `Stepper.values`.
+        rng: The generator's state.
+        now: The time.
+    """
 
 
 @generated
 def step(x: Floats, p: Floats, rng: Words, now: float, limit: float) -> float:
-    """Return the time of the next jump, and make the jump unless that is past `limit`.
+    """Find the next jump, and make it unless it is past a limit.
 
-    The time is infinite if there is none, and NaN in an invalid state.
+    Args:
+        x: The model's variables, and then the hidden state.
+        p: The array from `Stepper.values`.
+        rng: The generator's state.
+        now: The time.
+        limit: The latest time at which to make the jump.
+
+    Returns:
+        The time of the jump. It is infinite if there is none, and NaN in an invalid state.
     """

@@ -17,7 +17,7 @@ from ssfw._compiler.kernel_math import keyed_word
 from ssfw._compiler.primitives import as_real, generated, inf, inlined, per_model, select, uint64
 from ssfw._compiler.state import FloatCube, FloatMatrix, Floats, Ints, Words
 
-LANES = 32
+LANES = 32  # several SIMD vectors, so that their latencies overlap
 FAULT = sys.float_info.max  # the clock of a lane whose propensities are not valid
 
 ROWS: int = per_model()
@@ -40,7 +40,7 @@ class Lanes:
     """The paths in flight, which fill the first `active` lanes."""
 
     rows: FloatMatrix
-    """As [variable of the kernel, lane]."""
+    """The kernel's variables, as [variable, lane]."""
     cells: Floats
     """The same numbers in one vector. Constant offsets into it let LLVM vectorise the step."""
     path: Ints
@@ -64,12 +64,12 @@ class LaneRun:
     """The parameters of each copy, and then room for what follows from them."""
     keys: Words
     initial: FloatMatrix
-    """As [given row, path]."""
+    """The starts, as [given row, path]."""
     times: Floats
     recorded: Ints
     """The rows that the outputs need."""
     records: FloatCube
-    """As [recorded, time, path]."""
+    """The outputs, as [recorded, time, path]."""
     blocked: Floats
     path_count: Final[int]
     time_count: Final[int]

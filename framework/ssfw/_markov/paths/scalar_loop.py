@@ -41,7 +41,7 @@ class Paths:
     recorded: Ints
     """The places in `left` that the outputs need."""
     records: FloatCube
-    """As [recorded, time, path]."""
+    """The outputs, as [recorded, time, path]."""
     path_count: Final[int]
     time_count: Final[int]
     recorded_count: Final[int]
