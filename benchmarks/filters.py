@@ -20,7 +20,8 @@ import ssfw
 from checks import Check
 from ssfw import sdk
 from ssfw_plugins._lib.observations.question import read_inference
-from ssfw_plugins._lib.particle_filter.filter import Filter, Setting
+from ssfw_plugins._lib.particle_filter.filter import ParticleFilter
+from ssfw_plugins._lib.particle_filter.runs import FilterSetting
 from ssfw_plugins._lib.particle_filter.tuning import log_mean
 
 DATA = Path(__file__).parents[2] / "shared/data"
@@ -45,8 +46,8 @@ def ours(cases: Any) -> Run:
         data={"time": np.arange(cases.size) + 1, "cases": cases}, time_column=None, start=None,
         observe=f"cases={REPORTED} * fired(r0)",
     )  # fmt: skip
-    run = Filter(question, sdk.resolve("simulator", None, question))
-    setting = Setting(PARTICLES, False, 10**6)
+    run = ParticleFilter(question, sdk.resolve("simulator", None, question))
+    setting = FilterSetting(PARTICLES, False, 10**6)
     return lambda seed: run(sdk.Batch(0, 0, 1), seed, {}, setting).log_likelihood
 
 

@@ -16,7 +16,7 @@ from networks import ABSENT, MODELS
 from peers import gillespy2_model, initial_counts, plain_reactions
 from ssfw import sdk
 from ssfw_plugins._lib.leaping import Level
-from ssfw_plugins._lib.leaping.sampler import Sampler
+from ssfw_plugins._lib.leaping.sampler import LeapingSampler
 
 _FILES = Path(__file__).parents[1] / "tests" / "cases" / "leaping"
 _MEAN_BIAS, _SD_BIAS = 0.01, 0.05
@@ -62,7 +62,7 @@ def leaps() -> Iterator[Check | str]:
 
 
 def _one(case: Case, model: Any) -> Iterator[Check | str]:
-    sampler = Sampler(sdk.PathRequest(model, [case.horizon], [model.symbol(case.species)]))
+    sampler = LeapingSampler(sdk.PathRequest(model, [case.horizon], [model.symbol(case.species)]))
     levels = [Level(model.parameters, case.tolerance / each) for each in (1, 2)]
     batch = sdk.Batch(1, 0, case.pairs)
     seconds, (_, events) = _processor_time(sampler.counted, levels[:1], batch)

@@ -31,7 +31,8 @@ from published import gradients
 from rare_events import tilting
 from ssfw import sdk
 from ssfw_plugins._lib.observations.question import read_inference
-from ssfw_plugins._lib.particle_filter.filter import Filter, Setting
+from ssfw_plugins._lib.particle_filter.filter import ParticleFilter
+from ssfw_plugins._lib.particle_filter.runs import FilterSetting
 
 PEER_PATHS, TIMED_PATHS = 12, 4
 
@@ -196,8 +197,8 @@ def particles() -> Iterator[Check | str]:
         prior={"c1": "gamma(1, 1)"}, noise="normal(10)", observe=None, time_column=None,
     )  # fmt: skip
     ours, setting = (
-        Filter(question, sdk.resolve("simulator", None, question)),
-        Setting(count, False, 10**6),
+        ParticleFilter(question, sdk.resolve("simulator", None, question)),
+        FilterSetting(count, False, 10**6),
     )
     filters = {
         "ssfw": lambda seed: ours(sdk.Batch(0, 0, 1), seed, {}, setting).log_likelihood,

@@ -11,6 +11,7 @@ import json
 import re
 import subprocess
 import sys
+import textwrap
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -39,8 +40,8 @@ SDK_JOBS = {
     "Writing a variance method": "SeriesSummary Chunk Blocks Spread autocovariances",
     "Writing a task": """Keyword TIME_KEYWORD OF_KEYWORD Call Plan estimate Problem listed
         read_number read_times read_quantiles read_observables read_noise read_distribution""",
-    "Reading and writing files": """Table from_array read_table read_tables is_model read_bytes
-        decode read_toml atomic_write check_writable csv_line""",
+    "Reading and writing files": """Table from_array read_table read_tables is_model CountError
+        read_bytes decode read_toml atomic_write check_writable csv_line""",
     "Messages": "warning note located quote unknown",
 }
 
@@ -98,14 +99,22 @@ def _is_plain(value: Any) -> bool:
 
 
 def _text(thing: Any) -> str:
+    """A docstring as Markdown: its prose, a list of its arguments and result, and its example."""
     own = inspect.cleandoc(thing.__doc__ or "")
-    prose, *sections = own.replace("\nRaises:\n", "\nArgs:\n").split("\nArgs:\n")
-    items = [
-        item for section in sections for item in re.split(r"\n(?=    \S)", section.strip("\n"))
-    ]
-    return "\n".join(
-        [prose, *(f"- {' '.join(item.split())}".replace("**", "") for item in items)]
-    ).strip()
+    prose, *sections = re.split(r"(?m)^(Args|Returns|Yields|Raises|Example):\n", own)
+    parts = [prose.strip(), ""]
+    for title, indented in zip(sections[::2], sections[1::2], strict=True):
+        body = textwrap.dedent(indented).strip()
+        if title == "Example":
+            parts.append(f"\n```pycon\n{body}\n```")
+        elif title in ("Returns", "Yields"):
+            parts.append(f"- {title}: {' '.join(body.split())}")
+        else:
+            label = "Raises " if title == "Raises" else ""
+            for item in re.split(r"\n(?=\S)", body):
+                name, _, text = " ".join(item.split()).partition(": ")
+                parts.append(f"- {label}`{name}`: {text}")
+    return "\n".join(parts).strip()
 
 
 def _attributes(cls: type) -> Iterator[str]:
@@ -124,9 +133,11 @@ def _entry(name: str, thing: Any) -> Iterator[str]:
     ours = getattr(thing, "__module__", "").startswith("ssfw")
     if not ours or not (inspect.isclass(thing) or inspect.isfunction(thing)):
         return
-    built = (
-        inspect.isfunction(thing) or dataclasses.is_dataclass(thing) or "__init__" in vars(thing)
-    )
+    # A public class also shows what it has from a base that is not public.
+    bases = thing.__mro__[1:] if inspect.isclass(thing) else ()
+    hidden = [base for base in bases if base.__name__ == f"Base{name}"]
+    own = dict.fromkeys(key for owner in (thing, *hidden) for key in vars(owner))
+    built = inspect.isfunction(thing) or dataclasses.is_dataclass(thing) or "__init__" in own
     yield f"#### `{name}`\n"
     yield from [f"`{_call(name, thing)}`\n"] if built else ()
     yield from [f"{_text(thing)}\n"] * bool(
@@ -134,12 +145,13 @@ def _entry(name: str, thing: Any) -> Iterator[str]:
     )
     fields = getattr(thing, "__dataclass_fields__", ())
     members = [*_attributes(thing)] if inspect.isclass(thing) else []
-    for key in vars(thing) if inspect.isclass(thing) else ():
+    for key in own if inspect.isclass(thing) else ():
         member = getattr(thing, key, None)
         if not key.startswith("_") and key not in fields:
             called = inspect.isroutine(member) and not isinstance(member, functools.cached_property)
             if called or isinstance(member, property | functools.cached_property):
-                shown, text = _call(key, member) if called else key, " ".join(_text(member).split())
+                shown = _call(key, member) if called else key
+                text = textwrap.indent(_text(member), "  ").lstrip()
                 members.append(f"- `{shown}`" + f": {text}" * bool(text))
     yield from ["\n".join(members) + "\n"] * bool(members)
 

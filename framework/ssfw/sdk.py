@@ -8,6 +8,7 @@ from ssfw._core.base.time_limit import check_time, clock, preparing, time_left
 from ssfw._core.base.values import read_number
 from ssfw._core.diagnostics import note, warning
 from ssfw._core.errors import (
+    CountError,
     EventLimitError,
     PendingLimitError,
     PropensityError,
@@ -43,6 +44,7 @@ __all__ = [
     "Bias",
     "BiasEstimate",
     "Call",
+    "CountError",
     "Coupling",
     "Estimator",
     "EventLimitError",

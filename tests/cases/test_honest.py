@@ -19,7 +19,7 @@ from referee.judge import judge
 from referee.problems import FAMILIES
 from ssfw import sdk
 from ssfw_plugins._lib.importance.distance import without_units
-from ssfw_plugins._lib.master_equation.traps import Absorption
+from ssfw_plugins._lib.master_equation.absorption import Absorption
 from ssfw_plugins._lib.rare.reaching import read_entrance
 from support import CASES_FOLDER, assert_agrees, assert_case_holds, assert_covers, network
 

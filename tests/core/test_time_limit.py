@@ -95,11 +95,13 @@ def test_a_preparation_ends_its_batches_and_leaves_later_ones_alone():
 
 
 def test_a_table_that_runs_out_of_time_gives_way_to_a_simpler_function(skip_ahead, monkeypatch):
-    from ssfw_plugins._lib.master_equation.space import Network
+    from ssfw_plugins._lib.master_equation.space import ProjectedNetwork
 
     true = ssfw.probability("tandem", method="exact", **TANDEM)[0].estimate
-    explore = Network.explore
-    monkeypatch.setattr(Network, "explore", lambda *given: skip_ahead(600) or explore(*given))
+    explore = ProjectedNetwork.explore
+    monkeypatch.setattr(
+        ProjectedNetwork, "explore", lambda *given: skip_ahead(600) or explore(*given)
+    )
     question = {"method": "two-stage", "samples": 64, **TANDEM}
     (hurried,) = ssfw.probability("tandem", max_seconds=2000, **question)
     assert hurried.options["importance"] not in FROM_STATES
@@ -107,7 +109,7 @@ def test_a_table_that_runs_out_of_time_gives_way_to_a_simpler_function(skip_ahea
 
     # With no limit, no choice depends on the clock.
     (slowly,) = ssfw.probability("tandem", **question)
-    monkeypatch.setattr(Network, "explore", explore)
+    monkeypatch.setattr(ProjectedNetwork, "explore", explore)
     (quickly,) = ssfw.probability("tandem", **question)
     assert quickly.options["importance"] in FROM_STATES
     assert (slowly.estimate, slowly.options) == (quickly.estimate, quickly.options)

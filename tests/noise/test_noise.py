@@ -10,7 +10,7 @@ from scipy import stats
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.mcmc.priors import Prior
+from ssfw_plugins._lib.mcmc.priors import UnconstrainedPrior
 from ssfw_plugins._lib.observations.question import read_inference
 
 CASES = ssfw.ReactionModel(
@@ -55,7 +55,7 @@ def test_the_densities_are_scipys(seen, value, share, size):
 )
 def test_a_prior_has_its_moments_on_the_samplers_scale(name, prior, law):
     question = asked(prior={name: prior})
-    found, grid = Prior(question, name), np.linspace(-30, 30, 3001).tolist()
+    found, grid = UnconstrainedPrior(question, name), np.linspace(-30, 30, 3001).tolist()
     weights, values = np.exp([*map(found.log_density, grid)]), np.array([*map(found.value, grid)])
     for power in (1, 2):
         assert np.average(values**power, weights=weights) == pytest.approx(law.moment(power), 1e-5)

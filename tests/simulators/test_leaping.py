@@ -16,7 +16,7 @@ from referee.leaping import FAMILIES
 from ssfw import sdk
 from ssfw.kernel import poisson, seed
 from ssfw_plugins._lib.leaping import Level
-from ssfw_plugins._lib.leaping.sampler import Sampler
+from ssfw_plugins._lib.leaping.sampler import LeapingSampler
 from support import CASES_FOLDER, assert_agrees, assert_case_holds, assert_covers, network
 
 pytestmark = pytest.mark.heavy  # the kernel takes ten seconds to compile
@@ -26,7 +26,7 @@ STIFF, STIFF_MEAN = FOLDER / "stiff.toml", -100 * math.expm1(-0.5)
 
 
 def draw(model, times, count, *tolerances):
-    sampler = Sampler(sdk.PathRequest(model, times, model.symbols(model.variables)))
+    sampler = LeapingSampler(sdk.PathRequest(model, times, model.symbols(model.variables)))
     return sampler([Level(model.parameters, each) for each in tolerances], sdk.Batch(1, 0, count))
 
 

@@ -22,6 +22,10 @@ class InputError(SsfwError, ValueError):
     """The model, the question or an option is wrong. Exit status 2."""
 
 
+class CountError(InputError):
+    """An amount that must be a count of molecules is fractional, negative or too large."""
+
+
 class Declined(InputError):
     """A method cannot answer this question. The message is the reason."""
 

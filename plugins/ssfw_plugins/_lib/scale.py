@@ -28,7 +28,5 @@ def suggesting_scale() -> Iterator[None]:
     """Add the advice to use `--scale` to an error about an amount that is not a count."""
     try:
         yield
-    except ssfw.InputError as error:
-        if "is not a count" in str(error) or "a count of" in str(error):
-            raise ssfw.InputError(f"{error}; {REMEDY}") from None
-        raise
+    except sdk.CountError as error:
+        raise ssfw.InputError(f"{error}; {REMEDY}") from None

@@ -9,6 +9,7 @@ that the framework takes.
 INDEPENDENT_PATH = 1
 DIFFERENCE_BIAS = 2
 STEP_BIAS = 3
+AUXILIARY_SHIFT, AUXILIARY_COUNT, AUXILIARY_PLACE, AUXILIARY_PAIRS = range(1, 5)
 ADJOINT_PILOT = 2**30 + 1
 
 # Leaping. Level i of `multilevel` takes the stream i.
@@ -22,9 +23,11 @@ SPLITTING_CALIBRATION = 2
 DIRECT_TRANSITIONS = 3
 BASIN_PILOTS = 2**20  # the first of several
 CYCLE_CALIBRATION = 2**20
+TILTING_SEARCH, TILTING_LIGHT, TILTING_JOINED, TILTING_EXAMPLES = range(2**20, 2**20 + 4)
 
 # Long runs and inference
 OBSERVATION_TIME = 2**26
 REPLICAS = 1
+POSTERIOR_TUNING = 1  # it joins the seed of a NumPy generator
 POSTERIOR_SHUFFLE = 1
 POSTERIOR_PATHS = 2**31 - 2

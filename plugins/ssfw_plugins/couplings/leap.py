@@ -12,9 +12,9 @@ from ssfw_plugins._lib.leaping import TOLERANCE, USUAL_TOLERANCE, Level, decline
 
 
 def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PairSampler:
-    from ssfw_plugins._lib.leaping.sampler import Sampler
+    from ssfw_plugins._lib.leaping.sampler import LeapingSampler
 
-    sampler, tolerance = Sampler(request), options["tolerance"] or USUAL_TOLERANCE
+    sampler, tolerance = LeapingSampler(request), options["tolerance"] or USUAL_TOLERANCE
     return lambda a, b, batch: sampler([Level(a, tolerance), Level(b, tolerance)], batch)
 
 

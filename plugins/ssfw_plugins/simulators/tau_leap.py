@@ -16,9 +16,9 @@ from ssfw_plugins._lib.leaping import TOLERANCE, USUAL_TOLERANCE, Level, decline
 
 
 def build(request: sdk.PathRequest, options: sdk.Options) -> sdk.PathSampler:
-    from ssfw_plugins._lib.leaping.sampler import Sampler
+    from ssfw_plugins._lib.leaping.sampler import LeapingSampler
 
-    sampler, tolerance = Sampler(request), options["tolerance"] or USUAL_TOLERANCE
+    sampler, tolerance = LeapingSampler(request), options["tolerance"] or USUAL_TOLERANCE
     return lambda parameters, batch: sampler([Level(parameters, tolerance)], batch)[0]
 
 

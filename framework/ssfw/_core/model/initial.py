@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssfw._core.errors import InputError, unknown
+from ssfw._core.errors import CountError, InputError, unknown
 from ssfw._core.model.emitter import vectorize
 from ssfw._core.model.parser import parse_call
 from ssfw._core.model.printing import to_text
@@ -99,9 +99,9 @@ def read_initial(
 def _check_count(value: float) -> None:
     # The tolerance lets 0.1 * 30 through.
     if value < 0 or not math.isclose(value, round(value), rel_tol=1e-12):
-        raise InputError(f"{value:.12g} is not a count: it must be a whole number, 0 or more")
+        raise CountError(f"{value:.12g} is not a count: it must be a whole number, 0 or more")
     if value > MAX_COUNT:
-        raise InputError(f"a count of {value:.6g} is past the limit of {MAX_COUNT:g}")
+        raise CountError(f"a count of {value:.6g} is past the limit of {MAX_COUNT:g}")
 
 
 @lru_cache(maxsize=64)

@@ -15,7 +15,7 @@ from ssfw import sdk
 from ssfw_plugins._lib.importance.kernel_form import Unreachable
 from ssfw_plugins._lib.latest import for_latest
 from ssfw_plugins._lib.master_equation.growing import Deadline, grow
-from ssfw_plugins._lib.master_equation.space import Indices, Network, Space, TooLarge
+from ssfw_plugins._lib.master_equation.space import Indices, ProjectedNetwork, StateSpace, TooLarge
 
 _TRUNCATION = 0.003  # the fraction of the probability that may depend on states outside the box
 _LARGE_BOX_TRUNCATION = 0.05  # likewise, from `_MANY_STATES` on
@@ -27,7 +27,7 @@ _EDGE_TOLERANCE = 1e-4  # of the most likely path's probability, for one that to
 class JumpGraph:
     """A box's transitions. `totals` are the states' exit rates, and `probs` the jump chain."""
 
-    space: Space
+    space: StateSpace
     goals: Indices
     totals: sdk.Array
     probs: Any
@@ -51,7 +51,7 @@ class JumpGraph:
         return self.distances(-np.log(self.probs.data), starts, backward=backward)[0]
 
 
-def _graph(space: Space, reach: sdk.Expr) -> JumpGraph:
+def _graph(space: StateSpace, reach: sdk.Expr) -> JumpGraph:
     inside = space.targets < space.size
     totals = np.bincount(space.sources, space.rates, space.size).astype(float)
     probs = (space.rates / totals[space.sources])[inside]
@@ -99,9 +99,11 @@ def explore(
     assert isinstance(network_model, ssfw.ReactionModel)
     relevant = network_model.influences(question.reach + question.before)
     species = [variable for variable in model.variables if variable in relevant]
-    network = Network(network_model, species, stop=sdk.apply("or", question.reach, question.before))
+    network = ProjectedNetwork(
+        network_model, species, stop=sdk.apply("or", question.reach, question.before)
+    )
 
-    def solve(space: Space) -> tuple[JumpGraph, sdk.Array]:
+    def solve(space: StateSpace) -> tuple[JumpGraph, sdk.Array]:
         nonlocal held
         graph = _graph(space, question.reach)
         leaks = _leaks(graph)

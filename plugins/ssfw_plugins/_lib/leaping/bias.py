@@ -17,7 +17,7 @@ import numpy as np
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import streams
-from ssfw_plugins._lib.leaping.levels import COARSEST, LevelPilot, LevelSampler, capacity
+from ssfw_plugins._lib.leaping.levels import COARSEST, LeapingPilot, LevelSampler, affordable_work
 
 RICHARDSON = 1.5  # the bias over the change at half the tolerance; 2 for order 1, 4/3 for order 2
 _SMALL = 0.5  # standard errors of the estimate; with such a bias a 95% interval covers 92%
@@ -55,7 +55,7 @@ class LeapingBias:
 
 def calibrate(question: sdk.Question, context: sdk.Context, given: float | None) -> LeapingBias:
     """The bias at the tolerance that was `given`, or else at one that makes it small."""
-    levels, room = LevelSampler(question, context), capacity(context.budget)
+    levels, room = LevelSampler(question, context), affordable_work(context.budget)
     saved = context.recall("tolerance")
     tolerance, found, before = saved or given or COARSEST, None, 0.0
     for halvings in range(_MOST_HALVINGS + 1):
@@ -89,14 +89,14 @@ def _exceeds(bias: LeapingBias, size: sdk.Array) -> bool:
     return bool((np.abs(bias.value) > np.maximum(size, significant * bias.stderr)).any())
 
 
-def _sd_is_biased(bias: LeapingBias, pilot: LevelPilot) -> bool:
+def _sd_is_biased(bias: LeapingBias, pilot: LeapingPilot) -> bool:
     return bool((np.abs(bias.of_sd) > _SD_BIAS * pilot.average.sd).any())
 
 
 def _measure(
     levels: LevelSampler,
     tolerance: float,
-    pilot: LevelPilot,
+    pilot: LeapingPilot,
     error: sdk.Array,
     work: float,
     *,
@@ -116,7 +116,7 @@ def _measure(
         coarse = draws.extras["coarse"]
         return np.stack([coarse, coarse + draws.values, draws.values])
 
-    def with_pairs(count: int) -> tuple[LeapingBias, LevelPilot]:
+    def with_pairs(count: int) -> tuple[LeapingBias, LeapingPilot]:
         pairs: list[sdk.Array] = []
 
         def keep(batch: sdk.Batch, values: sdk.Array) -> None:

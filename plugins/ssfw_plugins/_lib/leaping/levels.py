@@ -27,13 +27,13 @@ class PilotOutOfTime(ssfw.RunError):
     """A pilot of leaping paths did not end within its share of the time limit."""
 
 
-def capacity(budget: sdk.Budget) -> float:
+def affordable_work(budget: sdk.Budget) -> float:
     """The work that the budget has time for."""
     return _CORES * budget.seconds_for(1, 0.0)
 
 
 @dataclass(frozen=True)
-class LevelPilot:
+class LeapingPilot:
     """An average as [quantity, time], with the work for each of its samples."""
 
     average: sdk.Average
@@ -45,11 +45,11 @@ class LevelSampler:
 
     def __init__(self, question: sdk.Question, context: sdk.Context) -> None:
         # Every default run asks whether to leap, and few should pay for loading the kernel.
-        from ssfw_plugins._lib.leaping.sampler import Sampler
+        from ssfw_plugins._lib.leaping.sampler import LeapingSampler
 
         self._question = replace(question, mode="point", burn_in=None)
         self._context = context
-        self._sampler = Sampler(
+        self._sampler = LeapingSampler(
             sdk.PathRequest(question.model, question.times, [*question.observables.values()])
         )
 
@@ -82,7 +82,7 @@ class LevelSampler:
         draw: Callable[[sdk.Batch], sdk.Draws | sdk.Array],
         samples: int,
         keep: Callable[[sdk.Batch, sdk.Array], None] | None = None,
-    ) -> LevelPilot:
+    ) -> LeapingPilot:
         """The average of these draws and their work, within a share of the time left."""
         context, before = self._context, self._context.work
         job = sdk.Job(draw, samples=samples, keep=keep, saved=False, smallest_batch=1)
@@ -95,13 +95,13 @@ class LevelSampler:
                 "too few leaping paths ended within the time limit; raise --max-seconds, or "
                 "shorten --time"
             )
-        return LevelPilot(average, max(context.work - before, 1e-9) / average.samples)
+        return LeapingPilot(average, max(context.work - before, 1e-9) / average.samples)
 
-    def pilot(self, tolerance: float) -> LevelPilot:
+    def pilot(self, tolerance: float) -> LeapingPilot:
         """A few paths. Their extra `firings` is the number of events that an exact path has."""
         return self.measured(self.plain(tolerance, streams.LEAPING_PILOT), _PILOT_PATHS)
 
-    def short_pilot(self) -> LevelPilot:
+    def short_pilot(self) -> LeapingPilot:
         """A smaller pilot, which soon ends with an EventLimitError if leaps gain little."""
         draw = self.plain(COARSEST, streams.LEAPING_PILOT)
 
@@ -110,7 +110,7 @@ class LevelSampler:
 
         return self.measured(limited, _SHORT_PILOT_PATHS)
 
-    def planned_samples(self, pilot: LevelPilot) -> float:
+    def planned_samples(self, pilot: LeapingPilot) -> float:
         """The plain paths that the budget asks for, whatever their cost."""
         budget, seen = self._context.budget, pilot.average
         wanted = float(budget.sample_limit or math.inf)
@@ -120,7 +120,7 @@ class LevelSampler:
             wanted = min(wanted, np.max(needed, where=seen.sd > 0, initial=_LEAST_SAMPLES))
         return wanted
 
-    def pair_work(self, pilot: LevelPilot) -> float:
+    def pair_work(self, pilot: LeapingPilot) -> float:
         """The work of an exact path that is coupled to a leaping one."""
         firings = float(pilot.average.extra("firings").mean)
         return pilot.work + firings * self._sampler.event_work

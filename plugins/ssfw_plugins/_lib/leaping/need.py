@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.leaping.levels import LevelSampler, PilotOutOfTime, capacity
+from ssfw_plugins._lib.leaping.levels import LevelSampler, PilotOutOfTime, affordable_work
 
 USUAL_EVENT_LIMIT = sdk.Budget().max_events
 _PILOT_EVENTS = (2**13, 2**15, 2**17, 2**19, 2**21)  # the limits of successive exact pilots
@@ -27,20 +27,20 @@ _SMALL_COUNT = 2000  # the largest mean count for which the master equation is w
 def offers(question: sdk.Question, context: sdk.Context) -> Iterator[sdk.Offer]:
     """An offer to leap, with the reason, if the default simulator's paths are too long."""
     exact, paths = sdk.resolve("simulator", None, question), context.budget.sample_limit
-    path_work = capacity(context.budget) / (paths or _USEFUL_PATHS)
+    path_work = affordable_work(context.budget) / (paths or _USEFUL_PATHS)
     event_work = _exact_pilot(exact, question, path_work)
-    if event_work is not None and (why := too_long(question, context, event_work)):
+    if event_work is not None and (why := reason_to_leap(question, context, event_work)):
         yield sdk.Offer(why=why)
 
 
-def too_long(
+def reason_to_leap(
     question: sdk.Question, context: sdk.Context, event_work: float, paths: float | None = None
 ) -> str | None:
     """The reason to leap, judged from a few leaping paths, or None if exact paths will do.
 
     `event_work` is the work of one exact event, and `paths` the number that the run must have.
     """
-    levels, room = LevelSampler(question, context), capacity(context.budget)
+    levels, room = LevelSampler(question, context), affordable_work(context.budget)
     try:
         pilot = levels.short_pilot()
     except (sdk.EventLimitError, PilotOutOfTime):  # leaps gain little

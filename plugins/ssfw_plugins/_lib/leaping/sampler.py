@@ -23,7 +23,7 @@ _MOST_STIFF = 96  # species; a step inverts a dense matrix of this size
 _PAIRED = 2.5  # times the work of a lone path's event
 
 
-class Sampler:
+class LeapingSampler:
     """Draws leaping paths, alone or in coupled pairs."""
 
     def __init__(self, request: sdk.PathRequest) -> None:

@@ -8,13 +8,13 @@ out until that bound is small. A `pmf` is a vector of probabilities over the sta
 `space.Transitions` describes the network, and enumerates states with the kernel in `search`. Two
 sets of solvers work on those states, because their loads differ.
 
-One set of parameter values, on a large `space.Space`, with sparse matrices:
+One set of parameter values, on a large `space.StateSpace`, with sparse matrices:
 
 - `growing` enlarges the box, and `queues` and `one_dimensional` adapt other kinds of model.
 - `transient` gives p(t) and its derivatives by Krylov steps, which stiffness does not slow.
   Its error is absolute, which is enough for means.
 - `stationary` solves for the limit, and solves the Poisson equation with the same LU factors.
-- `passage` gives first-passage times. `traps` keeps both of these accurate under metastability.
+- `passage` gives first-passage times. `absorption` keeps both accurate under metastability.
 
 The likelihood of data, at thousands of parameter values, on small boxes, with compiled kernels:
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ssfw import sdk
 from ssfw_plugins._lib import costs
-from ssfw_plugins._lib.master_equation.space import Indices, Network, Space, TooLarge
+from ssfw_plugins._lib.master_equation.space import Indices, ProjectedNetwork, StateSpace, TooLarge
 
 Outcome = TypeVar("Outcome")
-# of a `Space`; past this, the fill of its LU factors makes sampling the quicker way
+# of a `StateSpace`; past this, the fill of its LU factors makes sampling the quicker way
 MAX_WIDTH = 800
 _USABLE_LEAK = 1e-5  # at a limit, a solution that leaks no more than this is better than a refusal
 
@@ -40,8 +40,8 @@ class Deadline:
 
 
 def grow(
-    network: Network,
-    solve: Callable[[Space], tuple[Outcome, sdk.Array]],
+    network: ProjectedNetwork,
+    solve: Callable[[StateSpace], tuple[Outcome, sdk.Array]],
     *,
     tolerance: float,
     max_states: int,

@@ -9,14 +9,14 @@ from scipy.sparse.csgraph import breadth_first_order
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.master_equation.space import Indices, Space
+from ssfw_plugins._lib.master_equation.space import Indices, StateSpace
 
 _LOG_DENSITY_DROP = 70  # the grid ends where the density is e^-70, or 4e-31, of its peak
 _SCAN_POINTS = 4001  # of each scan for the support; an eighth of them must fall inside it
 
 
 class _ScalarModel:
-    """Stands for the `Network` of a `Space`, for a model of one variable."""
+    """Stands for the `ProjectedNetwork` of a `StateSpace`, for a model of one variable."""
 
     stable_states = ()
 
@@ -30,12 +30,12 @@ class _ScalarModel:
 
     def space(
         self, points: sdk.Array, sources: Indices, targets: Indices, rates: sdk.Array
-    ) -> Space:
+    ) -> StateSpace:
         initial = np.eye(1, points.size, int(np.abs(points - self.start).argmin()))[0]
-        return Space(self, points[None], initial, sources, targets, 0 * sources, rates, 1)
+        return StateSpace(self, points[None], initial, sources, targets, 0 * sources, rates, 1)
 
 
-def chain_space(model: ssfw.ChainModel) -> Space:
+def chain_space(model: ssfw.ChainModel) -> StateSpace:
     """A chain's reachable states, with its transition matrix less the identity as generator."""
     scalar, matrix, values = _ScalarModel(model), model.matrix(), np.array(model.values)
     start = model.values.index(scalar.start)
@@ -45,7 +45,7 @@ def chain_space(model: ssfw.ChainModel) -> Space:
     return scalar.space(values[kept], sources, targets, matrix[sources, targets])
 
 
-def diffusion_space(model: ssfw.DiffusionModel, nodes: int) -> Space:
+def diffusion_space(model: ssfw.DiffusionModel, nodes: int) -> StateSpace:
     """A birth-death process with the diffusion's stationary density, to second order.
 
     For dX = b dt + s dW and the spacing h, the rates are s^2 / (2 h^2) exp(+-h b / s^2), with the

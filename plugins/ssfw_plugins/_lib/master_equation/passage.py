@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ssfw import sdk
-from ssfw_plugins._lib.master_equation.traps import Absorption
+from ssfw_plugins._lib.master_equation.absorption import Absorption
 
 _MOST_JUMPS = 1e6  # for `Absorption`; rounding costs about 1e-15 for each jump
 _CURVE_POINTS = 60  # enough for a plot
@@ -30,7 +30,7 @@ def curve_times(mean: float, sd: float) -> sdk.Array:
     return np.linspace(0, mean + _CURVE_SDS * sd, _CURVE_POINTS + 1)
 
 
-class Passage:
+class FirstPassage:
     """Paths end in the states of `goal`, and in the `outside` ones that stand for a truncation.
 
     With `discrete`, the generator is a chain's transition matrix less the identity.
@@ -53,12 +53,12 @@ class Passage:
         self._rates, self._exits = self._rows[:, self.moving], self._rows @ (1.0 - self.moving)
         self._absorption = Absorption(self._rates, self._exits, _MOST_JUMPS)
         self._initial, self._discrete = initial, discrete
-        self.hopes = goal.astype(float)
+        self.committor = goal.astype(float)
         """The committor: the probability of entering the goal, from each state."""
-        self.hopes[self.moving] = self._absorption.solve(self._rows @ self.hopes)
+        self.committor[self.moving] = self._absorption.solve(self._rows @ self.committor)
         self.rounding = self._absorption.rounding
         self.ends = self.ends_from(initial)
-        self.chance = float(self.ends[goal].sum())
+        self.probability = float(self.ends[goal].sum())
         self.never = float(self.ends[trapped].sum())
 
     def ends_from(self, pmf: sdk.Array) -> sdk.Array:
@@ -68,8 +68,8 @@ class Passage:
 
     def moments(self) -> tuple[float, float]:
         """The mean and the standard deviation of the time, on the paths that enter."""
-        solve, start = self._absorption.solve, self._initial[self.moving] / self.chance
-        times = solve(self.hopes[self.moving])
+        solve, start = self._absorption.solve, self._initial[self.moving] / self.probability
+        times = solve(self.committor[self.moving])
         if not (mean := float(start @ times)):
             return 0.0, 0.0
         # In units of the mean, whose square may be too large for a float.
@@ -78,7 +78,7 @@ class Passage:
 
     def survival(self, times: sdk.Array) -> sdk.Array:
         """The probability of not having entered by each of evenly spaced times from 0."""
-        pmf, committor = self._initial[self.moving], self.hopes[self.moving]
+        pmf, committor = self._initial[self.moving], self.committor[self.moving]
         if self._discrete and times[-1] <= _MOST_EXACT_STEPS:
             curve, forward = [], sparse.csr_matrix(sparse.identity(pmf.size) + self._rates.T)
             for _ in range(int(times[-1]) + 1):

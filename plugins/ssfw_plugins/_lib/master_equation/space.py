@@ -28,7 +28,7 @@ class TooLarge(ssfw.Declined):
 
 
 @dataclass(frozen=True)
-class Space:
+class StateSpace:
     """States 0 to size - 1, and transitions between them.
 
     A target of size + face leaves the box: faces 0 to d - 1 are the lower bounds of the d
@@ -36,7 +36,7 @@ class Space:
     """
 
     network: Any
-    """A `Network`, or anything else with its `evaluate`."""
+    """A `ProjectedNetwork`, or anything else with its `evaluate`."""
     states: sdk.Array
     """The counts, as [species, state]."""
     initial: sdk.Array
@@ -141,7 +141,7 @@ class Transitions:
         return np.array(counts, np.int64).reshape(len(rows), len(self.species))
 
 
-class Network(Transitions):
+class ProjectedNetwork(Transitions):
     """The part of a model that moves `variables`, which must be Markov by themselves.
 
     Paths end in the states where `stop` holds. The transitions whose rates are 0, but would
@@ -198,7 +198,7 @@ class Network(Transitions):
         symbol = self.model.symbol(parameter)
         return [sdk.apply("where", c.available, c.law.diff(symbol), 0) for c in self.channels]
 
-    def explore(self, box: Indices, limit: int, check_time: Callable[[], None]) -> Space:
+    def explore(self, box: Indices, limit: int, check_time: Callable[[], None]) -> StateSpace:
         """The states in `box` that transitions with nonzero rates reach, at most `limit` of them.
 
         `check_time` is called often, and may end the search by raising.
@@ -227,7 +227,7 @@ class Network(Transitions):
         rates = rates[channels, sources]
         for edge in np.flatnonzero(~(np.isfinite(rates) & (rates >= 0)))[:1]:
             raise self.invalid_rate(channels[edge], rates[edge], states[:, sources[edge]])
-        return Space(
+        return StateSpace(
             network=self,
             states=states[:, reached],
             initial=np.pad(initial, (0, size - initial.size)),

@@ -16,10 +16,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ssfw import sdk
+from ssfw_plugins._lib.master_equation.absorption import Absorption
 from ssfw_plugins._lib.master_equation.growing import Outcome, grow
-from ssfw_plugins._lib.master_equation.space import Network, Space, TooLarge
+from ssfw_plugins._lib.master_equation.space import ProjectedNetwork, StateSpace, TooLarge
 from ssfw_plugins._lib.master_equation.transient import factorise
-from ssfw_plugins._lib.master_equation.traps import Absorption
 
 # relative, of a difference of two values of h, with a safety factor
 _ROUNDING = 32 * np.finfo(float).eps
@@ -32,7 +32,7 @@ class Stationary:
     One state of each closed class is pinned, which makes the generator invertible on the others.
     """
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: StateSpace) -> None:
         self.space = space
         self._leaving = space.targets >= space.size
         self._targets = np.where(self._leaving, space.initial.argmax(), space.targets)
@@ -149,12 +149,14 @@ class Stationary:
 
 
 def grow_long_run(
-    network: Network, solve: Callable[[Stationary], tuple[Outcome, sdk.Array]], **limits: Any
+    network: ProjectedNetwork,
+    solve: Callable[[Stationary], tuple[Outcome, sdk.Array]],
+    **limits: Any,
 ) -> Outcome:
     """`grow` for a stationary solution. A refusal names any count that followed the box out."""
     rising = ""
 
-    def on_box(space: Space) -> tuple[Outcome, sdk.Array]:
+    def on_box(space: StateSpace) -> tuple[Outcome, sdk.Array]:
         nonlocal rising
         solved, rising = Stationary(space), ""
         low, top = space.states.min(axis=1), space.states.max(axis=1)

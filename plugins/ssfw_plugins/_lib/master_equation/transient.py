@@ -21,7 +21,7 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import costs
 from ssfw_plugins._lib.master_equation.growing import Deadline
-from ssfw_plugins._lib.master_equation.space import Space
+from ssfw_plugins._lib.master_equation.space import StateSpace
 
 TOLERANCE = 1e-10  # the change in a step's Krylov weights at which they count as converged
 _MAX_BASIS = 48  # vectors; more allow longer steps, but orthogonalising costs their square
@@ -41,7 +41,7 @@ def factorise(matrix: Any) -> Any:
 
 
 def evolve(
-    space: Space,
+    space: StateSpace,
     derivatives: Sequence[Any],
     times: Sequence[float],
     deadline: Deadline,

@@ -38,7 +38,7 @@ class MarkovChain(Protocol):
     depend on how its iterations are cut into multiples of CHUNK.
     """
 
-    record: Record
+    record: ChainRecord
 
     def warm_up(self, batch: sdk.Batch) -> None: ...
 
@@ -50,7 +50,7 @@ class MarkovChain(Protocol):
     def restore(self, state: dict[str, Any]) -> None: ...
 
 
-class Record:
+class ChainRecord:
     """What a chain has drawn since its warm-up. Checkpoints hold its attributes by name."""
 
     def __init__(self) -> None:
@@ -188,7 +188,7 @@ def sample(
     yield from _rows(question, summaries, [chain.record for chain in chains], warnings)
 
 
-def _draws(records: Sequence[Record]) -> sdk.Array:
+def _draws(records: Sequence[ChainRecord]) -> sdk.Array:
     """The draws, cut to the shortest chain, as [parameter, chain, draw]."""
     length = min(record.count for record in records)
     return np.stack([np.concatenate(record.draws)[:length].T for record in records], axis=1)
@@ -227,7 +227,10 @@ def _shortfall(summaries: ssfw.Result, context: sdk.Context) -> float:
 
 
 def _rows(
-    question: sdk.Inference, summaries: ssfw.Result, records: Sequence[Record], warnings: list[str]
+    question: sdk.Inference,
+    summaries: ssfw.Result,
+    records: Sequence[ChainRecord],
+    warnings: list[str],
 ) -> Iterator[ssfw.Row]:
     """A row for each parameter. The first also has the bands of the latent path."""
     moves = {name: np.sum([r.moves[name] for r in records], axis=0) for name in records[0].moves}

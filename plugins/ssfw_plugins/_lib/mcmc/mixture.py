@@ -23,7 +23,7 @@ _EVEN_WEIGHT = 0.15  # of the total is spread evenly over components, so a small
 
 
 @dataclass(frozen=True)
-class Mixture:
+class StudentMixture:
     """A mixture of Student's t distributions. Checkpoints hold these fields by name."""
 
     weights: sdk.Array
@@ -59,7 +59,7 @@ class Mixture:
         steps *= np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (count, 1)))
         return self.centres[picks] + steps, steps
 
-    def stretched(self, units: sdk.Array, along: float, across: float) -> Mixture:
+    def stretched(self, units: sdk.Array, along: float, across: float) -> StudentMixture:
         """A wider mixture with equal weights, as a defensive proposal.
 
         In these `units`, each component's longest axis grows by `along`, and each other by at least
@@ -69,14 +69,16 @@ class Mixture:
         factors = np.maximum(along * np.sqrt(lengths / lengths[:, :1]), across)
         halves = units[:, None] * axes * (factors * lengths)[:, None]
         roots = np.linalg.cholesky(halves @ halves.transpose(0, 2, 1))
-        return Mixture(np.full(len(roots), 1 / len(roots)), self.centres, roots)
+        return StudentMixture(np.full(len(roots), 1 / len(roots)), self.centres, roots)
 
 
-def blend(parts: Sequence[tuple[float, Mixture]]) -> Mixture:
+def blend(parts: Sequence[tuple[float, StudentMixture]]) -> StudentMixture:
     """One mixture of all the components of several, each of which is given with its weight."""
     weights = np.concatenate([share * part.weights for share, part in parts])
     centres = np.concatenate([part.centres for _, part in parts])
-    return Mixture(weights / weights.sum(), centres, np.concatenate([p.roots for _, p in parts]))
+    return StudentMixture(
+        weights / weights.sum(), centres, np.concatenate([p.roots for _, p in parts])
+    )
 
 
 def effective_size(weights: sdk.Array) -> float:
@@ -86,7 +88,7 @@ def effective_size(weights: sdk.Array) -> float:
 
 def fit(
     points: sdk.Array, weights: sdk.Array, units: sdk.Array, least: Any, rng: np.random.Generator
-) -> Mixture:
+) -> StudentMixture:
     """Fit a normal mixture to weighted points by expectation-maximisation, and give it t tails.
 
     `units` scale the coordinates for distances, and `least` is added to each variance.
@@ -116,12 +118,14 @@ def fit(
         pooled = scatters.sum(axis=0) * (1 + borrowed)
         pooled += np.diag(least + 1e-9 * pooled.diagonal())
         spreads = (scatters + borrowed * pooled) / (masses + borrowed)[:, None, None]
-        found = Mixture(masses, centres, np.linalg.cholesky(spreads))
+        found = StudentMixture(masses, centres, np.linalg.cholesky(spreads))
         logs = found._prepared[1] - found.distances(points) / 2
         memberships = np.exp(logs - logs.max(axis=0))
         memberships /= memberships.sum(axis=0)
     masses = memberships @ plain
-    return Mixture((1 - _EVEN_WEIGHT) * masses + _EVEN_WEIGHT / masses.size, centres, found.roots)
+    return StudentMixture(
+        (1 - _EVEN_WEIGHT) * masses + _EVEN_WEIGHT / masses.size, centres, found.roots
+    )
 
 
 def _seeded(

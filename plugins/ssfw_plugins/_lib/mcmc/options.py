@@ -6,7 +6,7 @@ from ssfw import sdk
 
 MAX_CHAINS = 256  # each has a warm-up and a state of its own, so more are surely a slip
 EVERY_FEATURE = ("groups", "snapshots", "steady-state", "counters", "noise")
-COMMON = (
+SAMPLER_OPTIONS = (
     sdk.Option("chains", int, 4, "Independent chains", positive=True),
     sdk.Option("warm_up", int, 1000, "The iterations in which each chain adapts", positive=True),
     sdk.Option("variance", "variance", None, "What gives the errors and sizes"),
@@ -14,7 +14,7 @@ COMMON = (
 
 
 def declines_common(question: sdk.Question, options: sdk.Options) -> str | None:
-    """Why no sampler can follow the COMMON options, or None."""
+    """Why no sampler can follow the SAMPLER_OPTIONS options, or None."""
     if options["chains"] > MAX_CHAINS:
         return f"chains is past the limit of {MAX_CHAINS}"
     if "data" not in (options["variance"].record.models or ["data"]):

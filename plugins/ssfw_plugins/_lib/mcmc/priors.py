@@ -28,7 +28,7 @@ def is_positive(question: sdk.Inference, name: str) -> bool:
     return any(not (each * symbol**n).has(symbol) for each in formulas for n in (1, -1) if each)
 
 
-class Prior:
+class UnconstrainedPrior:
     """One parameter's prior, as a density of z. That of a positive parameter is truncated at 0."""
 
     def __init__(self, question: sdk.Inference, name: str) -> None:

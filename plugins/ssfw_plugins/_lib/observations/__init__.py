@@ -1,5 +1,7 @@
 """For tasks that compare a model with observations: their keywords, and how data are read."""
 
+from __future__ import annotations
+
 import ssfw
 from ssfw import sdk
 

@@ -15,13 +15,13 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.observations.kernel_steps import initial_bounds, initial_kinds
 from ssfw_plugins._lib.particle_filter.propagation import Propagators
-from ssfw_plugins._lib.particle_filter.runs import FilterResult, RowSchedule, Setting, joined
+from ssfw_plugins._lib.particle_filter.runs import FilterResult, FilterSetting, RowSchedule, joined
 from ssfw_plugins._lib.particle_filter.state import FilterState
 
 _MOST_STORED_NUMBERS = 2**26  # in the particles' history: 512 MB
 
 
-class Filter:
+class ParticleFilter:
     """The particle filter for one question. Calling it gives one estimate of the likelihood."""
 
     def __init__(self, question: sdk.Inference, simulator: sdk.Method) -> None:
@@ -33,13 +33,18 @@ class Filter:
         self._schedules = [RowSchedule(part.times, part.values) for part in self.parts]
         self._initial_kinds = [initial_kinds(part.model) for part in self.parts]
 
-    def compile(self, setting: Setting) -> None:
+    def compile(self, setting: FilterSetting) -> None:
         """Compile the kernels of a setting now, so that this does not count as sampling time."""
         for part in range(len(self.parts)):
             self.propagators.get(part, setting)
 
     def __call__(
-        self, batch: sdk.Batch, key: int, at: Mapping[str, float], setting: Setting, **how: Any
+        self,
+        batch: sdk.Batch,
+        key: int,
+        at: Mapping[str, float],
+        setting: FilterSetting,
+        **how: Any,
     ) -> FilterResult:
         """Filter all the groups, each with its own particles. The arguments are those of `run`."""
         found = [self.run(i, batch, key + i, at, setting, **how) for i in range(len(self.parts))]
@@ -51,7 +56,7 @@ class Filter:
         batch: sdk.Batch,
         key: int,
         at: Mapping[str, float],
-        setting: Setting,
+        setting: FilterSetting,
         schedule: RowSchedule | None = None,
         extra_variance: float = 0.0,
         paths: bool = False,
@@ -120,9 +125,9 @@ class Filter:
         )
 
 
-def filter_for(question: sdk.Inference, options: sdk.Options) -> Filter:
+def filter_for(question: sdk.Inference, options: sdk.Options) -> ParticleFilter:
     """The filter for a method's options. Raises Declined if it cannot follow them."""
-    found = Filter(question, options["simulator"])
+    found = ParticleFilter(question, options["simulator"])
     small = "a small network whose rates do not use time"
     if options["proposal"] == "guided" and not found.propagators.can_guide:
         raise ssfw.Declined(f"guided proposals need {small}")

@@ -16,7 +16,7 @@ from ssfw_plugins._lib.observations.consistency import jump_matrix
 from ssfw_plugins._lib.particle_filter import guided, lanes
 from ssfw_plugins._lib.particle_filter.kernel import run_filter
 from ssfw_plugins._lib.particle_filter.observation import ObservationModel
-from ssfw_plugins._lib.particle_filter.runs import Setting
+from ssfw_plugins._lib.particle_filter.runs import FilterSetting
 from ssfw_plugins._lib.particle_filter.state import FilterState
 
 _MOST_GUIDED_EFFECTS = 600  # observables times reactions; each guided event works through them all
@@ -62,14 +62,16 @@ class Propagators:
         self._models, self._first_alike = models, [rate_laws.index(each) for each in rate_laws]
         self._compiled: dict[tuple[int, bool, float], Propagator] = {}
 
-    def get(self, part: int, setting: Setting, larger: sdk.Stepper | None = None) -> Propagator:
+    def get(
+        self, part: int, setting: FilterSetting, larger: sdk.Stepper | None = None
+    ) -> Propagator:
         """The propagator of one group. A `larger` stepper replaces one that ran out of room."""
         key = self._first_alike[part], setting.guided, setting.leap
         if larger or key not in self._compiled:
             self._compiled[key] = self._build(self._models[key[0]], setting, larger)
         return self._compiled[key]
 
-    def _build(self, model: Any, setting: Setting, larger: sdk.Stepper | None) -> Propagator:
+    def _build(self, model: Any, setting: FilterSetting, larger: sdk.Stepper | None) -> Propagator:
         question, variables, reactions = self._question, len(model.variables), len(self.jumps)
         direct = self.can_leap and getattr(self._simulator.record, "direct_method", False)
         in_lanes = direct and not setting.guided and not setting.leap

@@ -17,7 +17,7 @@ EVENT_LIMIT = sdk.warning(
 
 
 @dataclass(frozen=True)
-class Setting:
+class FilterSetting:
     """The number of particles and their proposal. Checkpoints hold these fields by name."""
 
     particles: int
@@ -46,7 +46,7 @@ class FilterResult:
     vanished_at: int
     """The first row at which all weights were 0, or -1."""
     cut_short: int
-    """How many times a particle passed `Setting.most_events`."""
+    """How many times a particle passed `FilterSetting.most_events`."""
     work: float = 0.0
     """Nominal seconds, worked out from counts, so that a choice that rests on them repeats."""
     terms: sdk.Array = field(default_factory=lambda: np.zeros(0))

@@ -18,11 +18,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssfw import sdk
-from ssfw_plugins._lib import costs
+from ssfw_plugins._lib import costs, streams
 from ssfw_plugins._lib.observations.kernel_data import data_scale
-from ssfw_plugins._lib.particle_filter.filter import Filter
+from ssfw_plugins._lib.particle_filter.filter import ParticleFilter
 from ssfw_plugins._lib.particle_filter.leap_bias import LeapBias
-from ssfw_plugins._lib.particle_filter.runs import FilterResult, Setting
+from ssfw_plugins._lib.particle_filter.runs import FilterResult, FilterSetting
 
 _MOST_PARTICLES = 20_000  # past this, the data are as a rule at odds with the model
 _FEWEST_PARTICLES = 16  # with fewer, the variance is far from falling as 1 / N
@@ -49,7 +49,7 @@ class OutOfTimeError(Exception):
 class Trial:
     """A setting of the filter, and what the pilot runs say of it."""
 
-    setting: Setting
+    setting: FilterSetting
     variance: float
     """That of the log likelihood: inf if it is not yet measured, and NaN if a run gave -inf."""
     work: float
@@ -71,9 +71,9 @@ def log_mean(logs: Sequence[float]) -> tuple[float, float]:
 class FilterTuner:
     """Tunes one filter. `options` may fix the `particles`, the `proposal` and the `leap`."""
 
-    def __init__(self, tuned: Filter, options: sdk.Options, seed: int, each: Each) -> None:
+    def __init__(self, tuned: ParticleFilter, options: sdk.Options, seed: int, each: Each) -> None:
         self._filter, self._options, self._each = tuned, options, each
-        self._rng = np.random.default_rng([seed, 1])
+        self._rng = np.random.default_rng([seed, streams.POSTERIOR_TUNING])
         self._leap_speedup = math.inf  # the work of exact simulation over that of leaps
         self._last_particles: dict[bool, int] = {}  # by whether the proposal is guided
         self._tolerances: tuple[float, ...] = _LEAP_TOLERANCES
@@ -81,7 +81,9 @@ class FilterTuner:
         spans = tuned.question.times if tuned.question.snapshots else gaps
         self._longest_over_mean_span = float(np.max(spans) / np.mean(spans))
 
-    def _runs(self, at: Point, setting: Setting, n: int, extra: float = 0) -> list[FilterResult]:
+    def _runs(
+        self, at: Point, setting: FilterSetting, n: int, extra: float = 0
+    ) -> list[FilterResult]:
         """`n` independent runs of the filter, with so much `extra` variance in the noise."""
         self._filter.compile(setting)
         keys = np.array_split(self._rng.integers(2**62, size=n), min(n, _CALLS))
@@ -107,11 +109,13 @@ class FilterTuner:
         tolerance = default if given is None else given
         extra, rows, count = (data_scale(question) / 4) ** 2, len(question.times), _PILOT_PARTICLES
 
-        def busiest(setting: Setting) -> FilterResult:  # in some runs, all particles may die out
+        def busiest(
+            setting: FilterSetting,
+        ) -> FilterResult:  # in some runs, all particles may die out
             return max(self._runs(at, setting, _CALLS, extra), key=lambda run: run.work)
 
         for most_events in _PILOT_EVENT_LIMITS:
-            run = busiest(setting := Setting(count, guided, most_events))
+            run = busiest(setting := FilterSetting(count, guided, most_events))
             dear = run.work > count * affordable
             busy = run.events > _LEAST_EVENTS_TO_LEAP * count * rows
             if given or (tolerance and ((dear and busy) or run.cut_short)):
@@ -123,7 +127,9 @@ class FilterTuner:
                 break
         return Trial(self._with_event_limit(setting, [run]), math.inf, run.work)
 
-    def _with_event_limit(self, setting: Setting, runs: Sequence[FilterResult]) -> Setting:
+    def _with_event_limit(
+        self, setting: FilterSetting, runs: Sequence[FilterResult]
+    ) -> FilterSetting:
         """The setting, with a limit on events that lies far above what these runs took."""
         rows = setting.particles * len(self._filter.question.times)
         events = max(run.events for run in runs)
@@ -141,7 +147,9 @@ class FilterTuner:
         able, options = self._filter.propagators, self._options
         slower = _GUIDED_COST * (min(self._leap_speedup, 1e6) if pilot.setting.leap else 1)
         most_events, work = pilot.setting.most_events * slower / _GUIDED_COST, pilot.work * slower
-        guided = Trial(Setting(_PILOT_PARTICLES, True, int(most_events)), math.inf, work, work / 2)
+        guided = Trial(
+            FilterSetting(_PILOT_PARTICLES, True, int(most_events)), math.inf, work, work / 2
+        )
         rivals = [pilot]
         if options["proposal"] == "auto" and not options["leap"] and able.can_guide:
             if able.exact_data:

@@ -6,6 +6,7 @@ import math
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins._lib import streams
 from ssfw_plugins._lib.importance.distance import without_units
 from ssfw_plugins._lib.importance.kernel_form import LogProbability, from_expression
 from ssfw_plugins._lib.splitting.scores import PathScores
@@ -16,7 +17,6 @@ from ssfw_plugins._lib.tilting.paths import WeightedPaths
 from ssfw_plugins._lib.tilting.rates import HTransform, RateMultipliers
 from ssfw_plugins._lib.tilting.search import ProposalSearch
 
-_SEARCH, _LIGHT, _JOINED = range(2**20, 2**20 + 3)  # random streams, after those of the chunks
 _NEGLIGIBLE_DEPTH = 6.0  # a way that is exp(this) times rarer than another is left out
 _GUIDED_PATHS = 256  # the h-transform has little variance, so few paths measure it
 _ROUGH_PATHS = 1024  # in a round of the second search
@@ -33,7 +33,9 @@ def by_committor(
     family = HTransform(question, scores)
     search = ProposalSearch.of(WeightedPaths(question, family, table, origins), _GUIDED_PATHS)
     search.truncation = table.truncation
-    ended = context.each(lambda batch: search.test(family.plain + 1, batch.substream(_SEARCH)))
+    ended = context.each(
+        lambda batch: search.test(family.plain + 1, batch.substream(streams.TILTING_SEARCH))
+    )
     search.complete = bool(ended)
     return search
 
@@ -60,7 +62,9 @@ def by_cross_entropy(
         family = TiltedDraws(scores, context.options["simulator"], ahead, start, goes_on=goes_on)
     distance = from_expression("distance", model, nearness)
     search = ProposalSearch.of(WeightedPaths(question, family, distance, origins))
-    ended = context.each(lambda batch: search.run(family, batch.substream(_SEARCH)), share=0.6)
+    ended = context.each(
+        lambda batch: search.run(family, batch.substream(streams.TILTING_SEARCH)), share=0.6
+    )
     search.complete = bool(ended)
     if search.level == math.inf and isinstance(family, TiltedDraws):
         _add_light_ways(search, family, context)
@@ -76,7 +80,9 @@ def _add_light_ways(search: ProposalSearch, family: TiltedDraws, context: sdk.Co
         return
     other, depth = ProposalSearch.of(search.paths, _ROUGH_PATHS), -search.log_prob
     floor = -depth - _NEGLIGIBLE_DEPTH
-    ended = context.each(lambda batch: other.run(light, batch.substream(_LIGHT), floor), share=0.5)
+    ended = context.each(
+        lambda batch: other.run(light, batch.substream(streams.TILTING_LIGHT), floor), share=0.5
+    )
     search.draws += other.draws
     search.complete &= bool(ended)
     if other.mean_statistics.size:
@@ -85,5 +91,8 @@ def _add_light_ways(search: ProposalSearch, family: TiltedDraws, context: sdk.Co
             each for base in bases for each in family.around(base, other.mean_statistics, depth)
         ]
         context.each(
-            lambda batch: search.add(added, roulette_events, batch.substream(_JOINED)), share=0.5
+            lambda batch: search.add(
+                added, roulette_events, batch.substream(streams.TILTING_JOINED)
+            ),
+            share=0.5,
         )

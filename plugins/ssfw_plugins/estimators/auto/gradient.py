@@ -16,8 +16,8 @@ from dataclasses import replace
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import costs
-from ssfw_plugins._lib.leaping.levels import capacity
-from ssfw_plugins._lib.leaping.need import too_long
+from ssfw_plugins._lib.leaping.levels import affordable_work
+from ssfw_plugins._lib.leaping.need import reason_to_leap
 from ssfw_plugins._lib.selection import may_approximate, ranked, solver_trials, solvers_and_samplers
 from ssfw_plugins.estimators.auto import resuming
 from ssfw_plugins.estimators.auto.allocation import Assignment, per_parameter, total_work
@@ -129,12 +129,14 @@ class Gradient:
     def _sample_long_paths(self) -> bool:
         """Approximate, unless exact paths can finish after all. Returns whether all is done."""
         context, question = self._context, self._open_question()
-        why = context.recall("leaps") or too_long(question, context, costs.EXACT_EVENT, _FEW_PATHS)
+        why = context.recall("leaps") or reason_to_leap(
+            question, context, costs.EXACT_EVENT, _FEW_PATHS
+        )
         if not why and context.budget.has_tolerance:
             pilots = Pilots(self._samplers, question, context)
             pilots.first_estimates(patient=True)
-            if pilots.work_to_finish() > _IN_TIME * capacity(context.budget):
-                why = too_long(question, context, costs.EXACT_EVENT, math.inf)
+            if pilots.work_to_finish() > _IN_TIME * affordable_work(context.budget):
+                why = reason_to_leap(question, context, costs.EXACT_EVENT, math.inf)
             if not why:
                 self._plan_and_sample(pilots)
                 self._pilots[question.wrt] = pilots

@@ -14,7 +14,7 @@ from ssfw import sdk
 from ssfw_plugins._lib import streams
 from ssfw_plugins._lib.bias import with_bias
 from ssfw_plugins._lib.leaping.bias import RICHARDSON
-from ssfw_plugins._lib.leaping.levels import COARSEST, LevelPilot, LevelSampler, capacity
+from ssfw_plugins._lib.leaping.levels import COARSEST, LeapingPilot, LevelSampler, affordable_work
 
 _MOST_LEVELS = 8
 # These judgements trade a better allocation against the pilots' part of the run.
@@ -70,7 +70,7 @@ def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row]
 
 def _allocate(levels: LevelSampler, context: sdk.Context) -> tuple[list[float], list[int]]:
     """The tolerances, and the samples that give the error of the budget's plain paths."""
-    room, tolerances = capacity(context.budget), [context.options["tolerance"] or COARSEST]
+    room, tolerances = affordable_work(context.budget), [context.options["tolerance"] or COARSEST]
     pilots = [plain := levels.pilot(tolerances[0])]
     wanted, exact_work = levels.planned_samples(plain), levels.pair_work(plain)
     exact = context.options["exact"]
@@ -107,7 +107,7 @@ def _is_large(change: sdk.Average, error: sdk.Array) -> bool:
     return bool((np.abs(change.mean) > np.maximum(error, _SIGNIFICANT * change.stderr)).any())
 
 
-def _relative_variance(pilot: LevelPilot, plain: LevelPilot) -> float:
+def _relative_variance(pilot: LeapingPilot, plain: LeapingPilot) -> float:
     """The variance of a sample over that of a plain path, for the worst quantity."""
     spread = plain.average.sd
     ratios = np.divide(pilot.average.sd, spread, out=np.zeros_like(spread), where=spread > 0)

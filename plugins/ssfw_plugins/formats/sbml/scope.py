@@ -185,5 +185,5 @@ class Scope:
 
 def _finite(amount: float) -> Expr:
     if not math.isfinite(amount):
-        raise ssfw.InputError(f"its initial value {amount} is not a count")
+        raise sdk.CountError(f"its initial value {amount} is not a count")
     return sdk.number(amount)

@@ -26,7 +26,7 @@ def require_counts(
         molecules = _molecules_in_unit(source, key) or 1.0
         if not math.isclose(molecules, 1, rel_tol=1e-4):
             amount = amount_of(key)
-            raise ssfw.InputError(
+            raise sdk.CountError(
                 f"species {key!r} is not in counts: its initial amount {amount:.6g} is in units "
                 f"of {molecules / _AVOGADRO:.6g} mole, a count of {amount * molecules:.6g}; "
                 f"its true scale is {molecules:.6g}, and a smaller one runs faster"

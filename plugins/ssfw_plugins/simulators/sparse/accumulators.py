@@ -9,8 +9,8 @@ from ssfw_plugins.simulators.sparse.selection import HAS_FORMULAS
 from ssfw_plugins.simulators.sparse.state import (
     FiringTotals,
     Integrals,
-    PathState,
     SparseRun,
+    SparseState,
     Terms,
 )
 
@@ -60,21 +60,21 @@ def restart(integrals: Integrals, count: int, now: float) -> None:
 
 
 @inlined
-def restart_terms(terms: Terms, path: PathState, now: float) -> None:
+def restart_terms(terms: Terms, path: SparseState, now: float) -> None:
     restart(terms.integrals, terms.count, now)
     for term in range(terms.count):
         terms.integrands[term] = term_value(term, path.x, path.p) if terms.over_time[term] else 0.0
 
 
 @inlined
-def add_firing_to_terms(terms: Terms, path: PathState, reaction: int) -> None:
+def add_firing_to_terms(terms: Terms, path: SparseState, reaction: int) -> None:
     for entry in range(terms.of_reaction.starts[reaction], terms.of_reaction.starts[reaction + 1]):
         term = int64(terms.of_reaction.items[entry])
         terms.integrals.sums[term] += term_value(term, path.x, path.p)
 
 
 @inlined
-def update_terms(terms: Terms, path: PathState, species: int, now: float) -> None:
+def update_terms(terms: Terms, path: SparseState, species: int, now: float) -> None:
     """Work out anew the integrands that depend on a count that has changed."""
     for entry in range(terms.of_species.starts[species], terms.of_species.starts[species + 1]):
         term = int64(terms.of_species.items[entry])

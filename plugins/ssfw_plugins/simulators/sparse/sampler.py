@@ -102,11 +102,11 @@ class SparseSampler:
             finished[len(model.variables) :] += batch.start.sums[0][:, None]
         return [finished]
 
-    def _new_path(self, parameters: sdk.Parameters) -> state.PathState:
+    def _new_path(self, parameters: sdk.Parameters) -> state.SparseState:
         network = self._tables.network
         values = np.array([parameters[name] for name in self._model.parameters], float)
         constants = np.array(self._constants(*values), float)
-        return state.PathState(
+        return state.SparseState(
             x=np.zeros(network.species + 1),
             p=values,
             rng=sdk.Stepper.new_rng(),

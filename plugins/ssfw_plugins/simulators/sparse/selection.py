@@ -4,7 +4,7 @@
 
 from ssfw.kernel import Floats, generated, inlined, int64, per_model, uniform
 from ssfw_plugins._lib.ragged import PairLists
-from ssfw_plugins.simulators.sparse.state import PathState, ReactionGroups, SparseNetwork
+from ssfw_plugins.simulators.sparse.state import ReactionGroups, SparseNetwork, SparseState
 
 HAS_FORMULAS: bool = per_model()
 RADIX = 16
@@ -18,7 +18,7 @@ def formula(index: int, x: Floats, p: Floats) -> float:
 
 
 @inlined
-def group_propensity(groups: ReactionGroups, path: PathState, group: int) -> float:
+def group_propensity(groups: ReactionGroups, path: SparseState, group: int) -> float:
     constant = path.rate_constants[group]
     if HAS_FORMULAS and groups.formulas[group] >= 0:
         return constant * formula(groups.formulas[group], path.x, path.p)
@@ -33,7 +33,7 @@ def add_to_trees(entries: PairLists, tree: Floats, species: int, step: float) ->
 
 
 @inlined
-def choose_reaction(network: SparseNetwork, path: PathState, total: float) -> tuple[int, int]:
+def choose_reaction(network: SparseNetwork, path: SparseState, total: float) -> tuple[int, int]:
     """Draw a group by linear search, and then one of its reactions by descending its tree.
 
     Rounding can take either search past its end. The reaction is then `NO_REACTION`.

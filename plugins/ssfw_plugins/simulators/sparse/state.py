@@ -40,7 +40,7 @@ class SparseNetwork:
 
 
 @dataclass
-class PathState:
+class SparseState:
     """The state of the path that is being drawn, and what follows from it."""
 
     x: Floats
@@ -124,7 +124,7 @@ class SparseRun:
     """A batch of paths."""
 
     network: SparseNetwork
-    path: PathState
+    path: SparseState
     accumulators: Accumulators
     wanted: RecordedStatistics
     path_count: Final[int]

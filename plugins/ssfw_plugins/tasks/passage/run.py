@@ -28,4 +28,5 @@ def answer(
         return [with_rate(question.certainly(0.0, "the start is in the --reach set already"))]
     if reaching.is_out_of_reach(question):
         return [infinite(question, "the --reach set cannot be reached from the start")]
-    return sdk.estimate(method, question, context)
+    given = sdk.estimate(method, question, context)
+    return [with_rate(each) if isinstance(each, ssfw.Row) else each for each in given]

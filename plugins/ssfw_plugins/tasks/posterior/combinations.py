@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ssfw import sdk
-from ssfw_plugins._lib.mcmc.priors import Prior
+from ssfw_plugins._lib.mcmc.priors import UnconstrainedPrior
 
 _MOST_PARAMETERS = 16  # every subset is tried, which is then about 2,500
 _MOST_PARTS = 4  # a longer combination tells a reader little
@@ -45,7 +45,10 @@ def combinations(question: sdk.Inference, draws: sdk.Array) -> Iterator[dict[str
             )
             if (least := min(values[0], plain[0])) > _TIGHT:
                 continue
-            own, priors = [names[i] for i in parts], [Prior(question, names[i]) for i in parts]
+            own, priors = (
+                [names[i] for i in parts],
+                [UnconstrainedPrior(question, names[i]) for i in parts],
+            )
             ridge = vectors[:, -1] * logs[:, parts].std(axis=0) * np.sqrt(values[-1])
             only = _UNINFORMED * _prior_spread(priors, logs[:, parts].mean(axis=0), ridge) < 1
             if not only and least > _VERY_TIGHT:
@@ -62,7 +65,9 @@ def combinations(question: sdk.Inference, draws: sdk.Array) -> Iterator[dict[str
             yield {"expression": text, "ci": interval, "parameters": own, "only": bool(only)}
 
 
-def _prior_spread(priors: Sequence[Prior], centre: sdk.Array, step: sdk.Array) -> float:
+def _prior_spread(
+    priors: Sequence[UnconstrainedPrior], centre: sdk.Array, step: sdk.Array
+) -> float:
     """The priors' standard deviation of t, on the line centre + t * step in the logarithms."""
     along, total = np.linspace(-12, 12, 241), np.zeros(241)
     for prior, middle, stride in zip(priors, centre, step, strict=True):

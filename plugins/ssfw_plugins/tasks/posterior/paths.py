@@ -19,7 +19,7 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import costs, streams
 from ssfw_plugins._lib.observations.kernel_data import data_scale
-from ssfw_plugins._lib.particle_filter.filter import Filter
+from ssfw_plugins._lib.particle_filter.filter import ParticleFilter
 from ssfw_plugins._lib.particle_filter.runs import RowSchedule
 from ssfw_plugins._lib.particle_filter.tuning import FilterTuner
 
@@ -62,7 +62,7 @@ class PathDrawer:
         self._batch = sdk.Batch(seed, 0, 1, stream=(streams.POSTERIOR_PATHS,))
         self._tuning = 0.0  # the work that it has taken
         self.rng = self._batch.generator()
-        self._filter = Filter(question, sdk.resolve("simulator", None, question))
+        self._filter = ParticleFilter(question, sdk.resolve("simulator", None, question))
         self.parts = self._filter.parts
         self._size = min(map(len, draws.values()))
         self._count = int(np.clip(self._size // 10, 2 * _FEWEST_PATHS, 200))

@@ -13,7 +13,7 @@ from ssfw import sdk
 from ssfw_plugins._lib.master_equation.growing import Deadline, grow
 from ssfw_plugins._lib.master_equation.one_dimensional import chain_space, diffusion_space
 from ssfw_plugins._lib.master_equation.queues import on_network
-from ssfw_plugins._lib.master_equation.space import Network, Space
+from ssfw_plugins._lib.master_equation.space import ProjectedNetwork, StateSpace
 from ssfw_plugins._lib.master_equation.stationary import Stationary
 from ssfw_plugins.variance.exact.tilting import by_tilting
 
@@ -31,11 +31,11 @@ def _solutions(model: ssfw.Model, question: sdk.Series, seconds: float) -> list[
         return [Stationary(diffusion_space(model, nodes)) for nodes in (2 * _NODES - 1, _NODES)]
     assert isinstance(model, ssfw.ReactionModel)
 
-    def leaks(space: Space) -> tuple[Stationary, sdk.Array]:
+    def leaks(space: StateSpace) -> tuple[Stationary, sdk.Array]:
         solved = Stationary(space)
         return solved, solved.leaks()
 
-    network = Network(model, question.relevant_variables())
+    network = ProjectedNetwork(model, question.relevant_variables())
     limits: dict[str, Any] = {"tolerance": 1e-14, "max_states": 200_000}
     return [grow(network, leaks, deadline=Deadline(seconds), box=network.long_run_box(), **limits)]
 

@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.mcmc.options import COMMON, EVERY_FEATURE, declines_common
+from ssfw_plugins._lib.mcmc.options import EVERY_FEATURE, SAMPLER_OPTIONS, declines_common
 
 
 def declines(question: sdk.Question, options: sdk.Options) -> str | None:
@@ -32,7 +32,7 @@ def ssfw_estimator() -> sdk.Estimator:
         summary="Samples on the master equation's likelihood; for small systems, and snapshots",
         citation="Finite state projection (Munsky and Khammash 2006)",
         options=(
-            *(option for option in COMMON if option.name != "warm_up"),
+            *(option for option in SAMPLER_OPTIONS if option.name != "warm_up"),
             sdk.Option("warm_up", int, 16, "The iterations that each chain drops", positive=True),
             sdk.Option("points", int, None, "In each stage of the tempering", positive=True),
         ),

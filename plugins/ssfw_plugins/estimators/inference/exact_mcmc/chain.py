@@ -11,8 +11,8 @@ import numpy as np
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.master_equation.likelihood import Effort
-from ssfw_plugins._lib.mcmc.chains import WARM_UP_SHARE, Record
-from ssfw_plugins._lib.mcmc.mixture import Mixture
+from ssfw_plugins._lib.mcmc.chains import WARM_UP_SHARE, ChainRecord
+from ssfw_plugins._lib.mcmc.mixture import StudentMixture
 from ssfw_plugins.estimators.inference.exact_mcmc.target import LogPosterior, Scored, joined
 from ssfw_plugins.estimators.inference.exact_mcmc.tempering import Tempered, Tempering
 
@@ -43,7 +43,7 @@ class IndependenceChain:
     """The rest of the last block, which the record has not asked for yet."""
 
     def __init__(self, target: LogPosterior, warm_up: int) -> None:
-        self.target, self.record, self._warm_up = target, Record(), warm_up
+        self.target, self.record, self._warm_up = target, ChainRecord(), warm_up
         self.record.moves = {"mixture": np.zeros(2), "step": np.zeros(2)}
         self.inexact = 0
         """How many of its draws lie where the likelihood is inexact, or about to be given up."""
@@ -92,7 +92,7 @@ class IndependenceChain:
         self._rng = np.random.default_rng(0)
         self._rng.bit_generator.state = state["rng"]
         proposal, local, effort, current, ahead = state["parts"]
-        self._proposal, self._local = Mixture(**proposal), Mixture(**local)
+        self._proposal, self._local = StudentMixture(**proposal), StudentMixture(**local)
         self.effort = Effort(**{**effort, "levels": tuple(effort["levels"])})
         self._current, self._block = Scored(**current), state["block"]
         self._ahead, self.inexact = Scored(**ahead), state["doubtful"]

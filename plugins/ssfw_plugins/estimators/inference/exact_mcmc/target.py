@@ -9,8 +9,8 @@ import numpy as np
 
 from ssfw import sdk
 from ssfw_plugins._lib.master_equation.likelihood import Effort, Evaluated, Likelihood
-from ssfw_plugins._lib.mcmc.mixture import Mixture
-from ssfw_plugins._lib.mcmc.priors import Prior
+from ssfw_plugins._lib.mcmc.mixture import StudentMixture
+from ssfw_plugins._lib.mcmc.priors import UnconstrainedPrior
 
 TOLERANCE = 1e-3  # in a log-likelihood: it distorts the posterior far less than sampling does
 _MOST_SCALINGS = 4  # of the first guess, each way; the tempering does the rest
@@ -40,20 +40,22 @@ class LogPosterior:
 
     def __init__(self, question: sdk.Inference) -> None:
         self.question, self.likelihood = question, Likelihood(question)
-        self.priors = [Prior(question, name) for name in question.priors]
+        self.priors = [UnconstrainedPrior(question, name) for name in question.priors]
         self.units = np.array([prior.unit for prior in self.priors])
         spread = float(np.nanvar(question.values)) or 1.0
         guesses = [question.model.parameters.get(name, 100 / spread) for name in question.priors]
-        self.given = np.array([*map(Prior.near, self.priors, guesses)])
+        self.given = np.array([*map(UnconstrainedPrior.near, self.priors, guesses)])
         """The model's own values."""
 
     def values(self, points: sdk.Array) -> sdk.Array:
         """The unknowns' values at these points."""
-        found = [[*map(Prior.value, self.priors, point)] for point in points.tolist()]
+        found = [[*map(UnconstrainedPrior.value, self.priors, point)] for point in points.tolist()]
         return np.reshape(found, points.shape)
 
     def log_priors(self, points: sdk.Array) -> sdk.Array:
-        return np.array([sum(map(Prior.log_density, self.priors, z)) for z in points.tolist()])
+        return np.array(
+            [sum(map(UnconstrainedPrior.log_density, self.priors, z)) for z in points.tolist()]
+        )
 
     def __call__(self, effort: Effort, batch: sdk.Batch, points: sdk.Array) -> Scored:
         logs = self.log_priors(points)
@@ -90,14 +92,14 @@ class LogPosterior:
                     best = other
         return best[1:]
 
-    def wide(self, guess: sdk.Array) -> Mixture:
+    def wide(self, guess: sdk.Array) -> StudentMixture:
         """The first proposal: half like the priors, and half near the guess, for vague priors."""
         centres, sds = np.transpose([_prior_moments(prior) for prior in self.priors])
         roots = np.array([np.diag(sds), np.diag(np.minimum(sds, 1.5 * self.units))])
-        return Mixture(np.array([0.5, 0.5]), np.array([centres, guess]), roots)
+        return StudentMixture(np.array([0.5, 0.5]), np.array([centres, guess]), roots)
 
 
-def _prior_moments(prior: Prior) -> tuple[float, float]:
+def _prior_moments(prior: UnconstrainedPrior) -> tuple[float, float]:
     """The mean and the deviation of z, within a vague prior's first twenty units."""
     centre, reach = prior.mode(), 20 * prior.unit
     for _ in range(8):

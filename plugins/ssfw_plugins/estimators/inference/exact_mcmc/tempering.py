@@ -19,8 +19,9 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins._lib import streams
 from ssfw_plugins._lib.master_equation.likelihood import TOO_LARGE, Effort, Evaluated
-from ssfw_plugins._lib.mcmc.mixture import Mixture, blend, effective_size, fit
+from ssfw_plugins._lib.mcmc.mixture import StudentMixture, blend, effective_size, fit
 from ssfw_plugins.estimators.inference.exact_mcmc.target import (
     TOLERANCE,
     LogPosterior,
@@ -44,8 +45,8 @@ _NEGLIGIBLE_DEPTH = 25.0  # this far below the typical tempered log posterior, n
 class Tempered:
     """The proposal after a stage, and whether the tempering is `whole`."""
 
-    proposal: Mixture
-    local: Mixture
+    proposal: StudentMixture
+    local: StudentMixture
     """The part of the proposal that was fitted to the posterior."""
     effort: Effort
     population: Scored
@@ -66,9 +67,9 @@ class Tempering:
     def __init__(self, target: LogPosterior, context: sdk.Context, share: float) -> None:
         self._target, self._context = target, context
         self._spare = (1 - share) * context.seconds_left if context.seconds_left < math.inf else 0
-        self._rng = np.random.default_rng([context.seed, 1])
-        self._window: list[tuple[Mixture, Scored]] = []
-        self._fitted: list[tuple[float, Mixture]] = []
+        self._rng = np.random.default_rng([context.seed, streams.POSTERIOR_TUNING])
+        self._window: list[tuple[StudentMixture, Scored]] = []
+        self._fitted: list[tuple[float, StudentMixture]] = []
 
     def run(self) -> Tempered | None:
         """The last stage that ended in time, if any did."""
@@ -130,7 +131,7 @@ class Tempering:
         floor = found.logs.min() - (_NEGLIGIBLE_DEPTH + 2 * points.shape[1]) / max(power, 1e-300)
         return Effort(_ROUGH_ERROR, _cap(work, 4), tuple(found.levels.max(axis=0).tolist()), floor)
 
-    def _defensive(self, local: Mixture, wide: Mixture) -> Mixture:
+    def _defensive(self, local: StudentMixture, wide: StudentMixture) -> StudentMixture:
         """A defensive mixture: wider parts reach the tails, and any mode that was passed over."""
         hotter = min(self._fitted, key=lambda each: abs(math.log(each[0] + 1e-300) + 2))[1]
         stretched = local.stretched(self._target.units, 3, 1.5)
@@ -177,12 +178,12 @@ def _next_power(
     return low, weights(low)
 
 
-def _narrowest(mixture: Mixture) -> sdk.Array:
+def _narrowest(mixture: StudentMixture) -> sdk.Array:
     """The least variance of any component, along each axis."""
     return np.asarray(np.square(mixture.roots).sum(axis=2).min(axis=0))
 
 
-def _efficiency(scored: Scored, mixture: Mixture) -> float:
+def _efficiency(scored: Scored, mixture: StudentMixture) -> float:
     logs = scored.logs - mixture.log_density(scored.points)
     return effective_size(np.exp(logs - logs.max())) / logs.size if logs.max() > -np.inf else 0.0
 

@@ -27,9 +27,9 @@ from scipy import stats
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.observations.consistency import require_possible
-from ssfw_plugins._lib.particle_filter.filter import Filter, filter_for
+from ssfw_plugins._lib.particle_filter.filter import ParticleFilter, filter_for
 from ssfw_plugins._lib.particle_filter.leap_bias import LeapBias
-from ssfw_plugins._lib.particle_filter.runs import EVENT_LIMIT, Setting
+from ssfw_plugins._lib.particle_filter.runs import EVENT_LIMIT, FilterSetting
 from ssfw_plugins._lib.particle_filter.tuning import FilterTuner, OutOfTimeError
 
 _RUN_VARIANCE = 0.3  # of one run's log likelihood, at which the mean of a few dozen is near normal
@@ -43,7 +43,11 @@ _FEWEST_EFFECTIVE_RUNS = 8  # with fewer, the variance is likely to be far too l
 
 
 def _moments(
-    particle_filter: Filter, setting: Setting, seed: int, batch: sdk.Batch, numbers: range
+    particle_filter: ParticleFilter,
+    setting: FilterSetting,
+    seed: int,
+    batch: sdk.Batch,
+    numbers: range,
 ) -> tuple[sdk.Array, int]:
     """log sum_r L_kr and log sum_r L_kr^2 over these runs, and the particles cut short."""
     question, sums, cut_short = particle_filter.question, np.array(-np.inf), 0
@@ -55,7 +59,7 @@ def _moments(
     return sums, cut_short
 
 
-def _tuned(particle_filter: Filter, context: sdk.Context) -> dict[str, Any]:
+def _tuned(particle_filter: ParticleFilter, context: sdk.Context) -> dict[str, Any]:
     """Tune the filter, and return the checkpoint's state before the first run.
 
     The parts are averaged apart, so a whole run may have more variance where there are more of
@@ -112,7 +116,7 @@ def estimate(question: sdk.Inference, context: sdk.Context) -> Iterator[ssfw.Row
         state = context.recall("runs") or _tuned(particle_filter, context)
     except OutOfTimeError:
         raise _too_few(context) from None
-    setting = Setting(**state["setting"])
+    setting = FilterSetting(**state["setting"])
     particle_filter.compile(setting)
     while not short and (count := _wanted(state, context.budget) - state["runs"]) > 0:
         ends = np.unique(state["runs"] + np.arange(_CALLS + 1) * count // _CALLS).tolist()
@@ -138,10 +142,14 @@ def _too_few(context: sdk.Context) -> BaseException:
 
 
 def _row(
-    particle_filter: Filter, state: dict[str, Any], context: sdk.Context, *, short: bool
+    particle_filter: ParticleFilter, state: dict[str, Any], context: sdk.Context, *, short: bool
 ) -> ssfw.Row:
     """The row for the runs in `state`. `short` says that time ran out before the last."""
-    question, runs, setting = particle_filter.question, state["runs"], Setting(**state["setting"])
+    question, runs, setting = (
+        particle_filter.question,
+        state["runs"],
+        FilterSetting(**state["setting"]),
+    )
     if state["sums"].min() == -np.inf:
         row = particle_filter(sdk.Batch(context.seed, 0, 1), 0, {}, setting).vanished_at
         raise ssfw.RunError(

@@ -31,7 +31,7 @@ from functools import partial
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.citations import AMREIN_2011
-from ssfw_plugins._lib.mcmc.options import COMMON, declines_common
+from ssfw_plugins._lib.mcmc.options import SAMPLER_OPTIONS, declines_common
 
 MAX_REACTIONS = 60  # and species; the lattice reduction and the compilation grow quickly
 _PRECISE_SD = 2.0  # of normal noise; up to this, few particles of a filter come near the data
@@ -102,7 +102,7 @@ def ssfw_estimator() -> sdk.Estimator:
         summary="Samples the whole jump path; for exact or precise data and gamma priors",
         citation=f"{AMREIN_2011}, chapter 3",
         options=(
-            *COMMON,
+            *SAMPLER_OPTIONS,
             sdk.Option(
                 "proposal",
                 str,

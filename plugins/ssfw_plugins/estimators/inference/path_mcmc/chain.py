@@ -9,7 +9,7 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.mcmc.chains import CHUNK, Record
+from ssfw_plugins._lib.mcmc.chains import CHUNK, ChainRecord
 from ssfw_plugins._lib.mcmc.starts import far_start
 from ssfw_plugins._lib.observations.kernel_noise import noise_of
 from ssfw_plugins.estimators.inference.path_mcmc.current import CurrentPath
@@ -27,7 +27,7 @@ class PathChain:
     """A `MarkovChain` of the latent path and the unknowns."""
 
     def __init__(self, sampler: PathKernel) -> None:
-        self.record, self._sampler, self._current = Record(), sampler, CurrentPath(sampler)
+        self.record, self._sampler, self._current = ChainRecord(), sampler, CurrentPath(sampler)
         self.record.options = {"reversible_pairs": sampler.pair_names}
         self.last_warm_up_draws = np.zeros((0, len(sampler.question.priors)))
         """The draws of the warm-up's last stage, as [draw, unknown]."""

@@ -16,7 +16,7 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.mcmc.priors import Prior
+from ssfw_plugins._lib.mcmc.priors import UnconstrainedPrior
 from ssfw_plugins._lib.mcmc.starts import NEGLIGIBLE_LOG_RATIO
 from ssfw_plugins.estimators.inference.path_mcmc.chain import PathChain
 
@@ -60,6 +60,8 @@ def _log_posterior(
         rows = []
     if not rows:
         return -math.inf, math.inf
-    prior = sum(Prior(question, name).log_density(math.log(x)) for name, x in values.items())
+    prior = sum(
+        UnconstrainedPrior(question, name).log_density(math.log(x)) for name, x in values.items()
+    )
     # The log of a noisy estimate is too low by half its variance, which so few runs understate.
     return rows[0].ci[0] + prior, rows[0].ci[1] + prior + _RUNS * rows[0].stderr ** 2

@@ -49,7 +49,7 @@ def ssfw_estimator() -> sdk.Estimator:
         citation="Andrieu, Doucet and Holenstein 2010, Particle Markov chain Monte Carlo methods; "
         "Golightly and Wilkinson 2015, Bayesian inference for Markov jump processes with "
         "informative observations",
-        options=(*shared.COMMON, *shared.FILTER),
+        options=(*shared.SAMPLER_OPTIONS, *shared.FILTER),
         tasks=("posterior",),
         models=("reactions", "queues", "recursion", "diffusion"),
         handles=shared.FILTERED_DATA,

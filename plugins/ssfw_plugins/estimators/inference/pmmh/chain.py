@@ -1,6 +1,6 @@
 """One chain of particle marginal Metropolis-Hastings (Andrieu, Doucet and Holenstein 2010).
 
-The chain moves on the unconstrained scale z of `Prior`. It proposes z' from q(z' | z), runs the
+The chain moves on the scale z of `UnconstrainedPrior`. It proposes z' from q(z' | z), runs the
 particle filter there for an unbiased estimate L' of the likelihood, and accepts with probability
 
     min(1, L' prior(z') q(z | z') / (L prior(z) q(z' | z))).
@@ -18,13 +18,13 @@ from typing import Any
 import numpy as np
 
 from ssfw import sdk
-from ssfw_plugins._lib.mcmc.chains import Record
-from ssfw_plugins._lib.mcmc.mixture import Mixture
-from ssfw_plugins._lib.mcmc.priors import Prior
+from ssfw_plugins._lib.mcmc.chains import ChainRecord
+from ssfw_plugins._lib.mcmc.mixture import StudentMixture
+from ssfw_plugins._lib.mcmc.priors import UnconstrainedPrior
 from ssfw_plugins._lib.mcmc.starts import far_start
 from ssfw_plugins._lib.observations.kernel_data import data_scale
-from ssfw_plugins._lib.particle_filter.filter import Filter
-from ssfw_plugins._lib.particle_filter.runs import EVENT_LIMIT, FilterResult, Setting
+from ssfw_plugins._lib.particle_filter.filter import ParticleFilter
+from ssfw_plugins._lib.particle_filter.runs import EVENT_LIMIT, FilterResult, FilterSetting
 
 _TARGET_ACCEPTANCE = 0.18  # under the 0.234 of an exact likelihood, as noise rejects some too
 _ADAPTATION_GAIN = 0.08  # on the log step; more would follow faster, and be noisier
@@ -40,7 +40,7 @@ class MarginalChain:
     """
 
     current: FilterResult
-    setting: Setting
+    setting: FilterSetting
     visited: sdk.Array
     """The points of the latest stage of the warm-up, as [iteration, unknown]."""
     log_posterior: float
@@ -48,25 +48,25 @@ class MarginalChain:
     jump_distances: sdk.Array
     """In that stage, for each of `_MOVES`: the sum of its squared jump distances, and its tries."""
 
-    def __init__(self, particle_filter: Filter) -> None:
-        self.record, self._filter = Record(), particle_filter
+    def __init__(self, particle_filter: ParticleFilter) -> None:
+        self.record, self._filter = ChainRecord(), particle_filter
         question = self._question = particle_filter.question
-        self._priors = [Prior(question, name) for name in question.priors]
+        self._priors = [UnconstrainedPrior(question, name) for name in question.priors]
         guesses = {"noise_precision": 100 / data_scale(question) ** 2, **question.model.parameters}
         self.point = np.array(
-            [*map(Prior.near, self._priors, [guesses[n] for n in question.priors])]
+            [*map(UnconstrainedPrior.near, self._priors, [guesses[n] for n in question.priors])]
         )
         self.step = np.diag([0.3 * prior.unit for prior in self._priors])
-        self.mixture: Mixture | None = None
+        self.mixture: StudentMixture | None = None
         self.mixture_weight, self._extra_variance = 0.0, 0.0
         self.record.moves = {name: np.zeros(2) for name in _MOVES}
 
     def unknowns(self, point: sdk.Array) -> dict[str, float]:
         """The parameters' values at a point on the unconstrained scale."""
-        values = map(Prior.value, self._priors, point.tolist())
+        values = map(UnconstrainedPrior.value, self._priors, point.tolist())
         return dict(zip(self._question.priors, values, strict=True))
 
-    def search(self, batch: sdk.Batch, setting: Setting, iterations: int) -> None:
+    def search(self, batch: sdk.Batch, setting: FilterSetting, iterations: int) -> None:
         """Find the posterior's region by annealing: extra noise starts large and shrinks."""
         self._batch, self._rng = batch, np.random.default_rng(batch.keys())
         question, scale = self._question, data_scale(self._question)
@@ -85,7 +85,7 @@ class MarginalChain:
             visited.append(self.visited)
         self._extra_variance, self.visited = 0.0, np.concatenate(visited[5:])
 
-    def explore(self, batch: sdk.Batch, setting: Setting, iterations: int) -> None:
+    def explore(self, batch: sdk.Batch, setting: FilterSetting, iterations: int) -> None:
         """Run one stage of the warm-up, which adapts the length of the random walk's step."""
         self._batch, self.setting = batch, setting
         self.current, self.jump_distances = self._run(self.point), np.zeros((2, 2))
@@ -141,9 +141,12 @@ class MarginalChain:
         self._rng = np.random.default_rng(0)
         self._rng.bit_generator.state = state["rng"]
         self.point, self.step = state["point"], state["step"]
-        self.current, self.setting = FilterResult(**state["current"]), Setting(**state["setting"])
+        self.current, self.setting = (
+            FilterResult(**state["current"]),
+            FilterSetting(**state["setting"]),
+        )
         if "mixture" in state:
-            self.mixture, self.mixture_weight = Mixture(**state["mixture"]), state["share"]
+            self.mixture, self.mixture_weight = StudentMixture(**state["mixture"]), state["share"]
         self._filter.compile(self.setting)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -157,7 +160,7 @@ class MarginalChain:
         return self._filter(self._batch, key, self.unknowns(point), self.setting, **how)
 
     def _log_prior(self, point: sdk.Array) -> float:
-        return sum(map(Prior.log_density, self._priors, point.tolist()))
+        return sum(map(UnconstrainedPrior.log_density, self._priors, point.tolist()))
 
     def _move(self) -> tuple[int, bool]:
         """Make one iteration. Returns its index in `_MOVES`, and whether it was accepted."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ssfw import sdk
-from ssfw_plugins._lib.mcmc.mixture import Mixture
+from ssfw_plugins._lib.mcmc.mixture import StudentMixture
 
 _DEFENSIVE_SCALE = 1.5  # of one more component, over all the points, which guards the tails
 _DEFENSIVE_WEIGHT = 0.15  # more is safer in the tails, and is rejected more often
@@ -23,7 +23,7 @@ def distinct(points: sdk.Array) -> int:
     return len(np.unique(points, axis=0))
 
 
-def fit_mixture(points: sdk.Array, guess: sdk.Array) -> Mixture:
+def fit_mixture(points: sdk.Array, guess: sdk.Array) -> StudentMixture:
     """Fit a normal mixture by expectation-maximisation, and give it Student's tails.
 
     The covariance of all the points is shrunk toward `guess`, and each component's toward that.
@@ -46,9 +46,9 @@ def fit_mixture(points: sdk.Array, guess: sdk.Array) -> Mixture:
         covariances = (squares + 3 * size * whole) / (worth * totals + 3 * size)[:, None, None]
         roots = np.linalg.cholesky(covariances)
         log_peaks = np.log(totals) - np.log(roots.diagonal(0, 1, 2)).sum(axis=1)
-        terms = log_peaks[:, None] - Mixture(totals, means, roots).distances(points) / 2
+        terms = log_peaks[:, None] - StudentMixture(totals, means, roots).distances(points) / 2
         members = np.exp(terms - np.logaddexp.reduce(terms)) + 1e-9
-    return Mixture(
+    return StudentMixture(
         np.append(totals / totals.sum() * (1 - _DEFENSIVE_WEIGHT), _DEFENSIVE_WEIGHT),
         np.vstack([means, centre]),
         np.concatenate([roots, [_DEFENSIVE_SCALE * np.linalg.cholesky(whole)]]),

@@ -19,13 +19,13 @@ from typing import Any, NamedTuple
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.mcmc.chains import NOT_STARTED, WARM_UP_SHARE, updated
-from ssfw_plugins._lib.particle_filter.filter import Filter
+from ssfw_plugins._lib.particle_filter.filter import ParticleFilter
 from ssfw_plugins._lib.particle_filter.tuning import FilterTuner, OutOfTimeError, Trial
 from ssfw_plugins.estimators.inference.pmmh import adaptation
 from ssfw_plugins.estimators.inference.pmmh.chain import MarginalChain
 
 
-class _Stage(NamedTuple):
+class _WarmUpStage(NamedTuple):
     variance: float
     """The variance of the log likelihood for which the filter is tuned."""
     fraction: float
@@ -36,10 +36,10 @@ class _Stage(NamedTuple):
 
 _SEARCH_FRACTION = 0.3  # of the iterations; the stages have the rest
 _STAGES = (
-    _Stage(3.0, 0.15, 1500),
-    _Stage(2.0, 0.15, 800),
-    _Stage(1.0, 0.15, 200),
-    _Stage(0.7, 0.25, 80),
+    _WarmUpStage(3.0, 0.15, 1500),
+    _WarmUpStage(2.0, 0.15, 800),
+    _WarmUpStage(1.0, 0.15, 200),
+    _WarmUpStage(0.7, 0.25, 80),
 )
 _LAST_EARLY_STAGE = 1  # the chains are then near the mode: leaps are checked, and later points kept
 _WORK_PER_SECOND = 0.4  # of the time limit, so about a quarter of it on two cores
@@ -47,7 +47,9 @@ _EXACT_PARTICLE_WORK = 3e-5  # nominal seconds; a particle that costs less does 
 _STICKY_VARIANCE = 6.0  # noise alone then rejects over 90% of the proposals
 
 
-def warm_up(particle_filter: Filter, context: sdk.Context, chains: list[MarginalChain]) -> bool:
+def warm_up(
+    particle_filter: ParticleFilter, context: sdk.Context, chains: list[MarginalChain]
+) -> bool:
     """Warm the chains up in place. Returns False if that was cut short."""
     stages = _WarmUp(particle_filter, context, chains)
     try:
@@ -62,7 +64,9 @@ def warm_up(particle_filter: Filter, context: sdk.Context, chains: list[Marginal
 class _WarmUp:
     """The warm-up's budget and progress. It is `usable` once a stage has run on the true noise."""
 
-    def __init__(self, tuned: Filter, context: sdk.Context, chains: list[MarginalChain]) -> None:
+    def __init__(
+        self, tuned: ParticleFilter, context: sdk.Context, chains: list[MarginalChain]
+    ) -> None:
         self._question, self._context, self._chains = tuned.question, context, chains
         self._iterations, self.usable = context.options["warm_up"], False
         self._reserved_seconds = (1 - WARM_UP_SHARE) * context.seconds_left
@@ -102,7 +106,7 @@ class _WarmUp:
             )
             self._chains[0].record.warnings[sdk.warning("stuck", cause, advice)] = None
 
-    def _explore(self, stage: _Stage, *, late: bool) -> Trial:
+    def _explore(self, stage: _WarmUpStage, *, late: bool) -> Trial:
         """Tune the filter and run one stage. If no chain starts, try with no cap on the work."""
         pilot = self._tuner.pilot(self._centre, _EXACT_PARTICLE_WORK)
         cap = math.inf if late and self._unlimited else self._work / stage.runs

@@ -30,7 +30,7 @@ import numpy as np
 
 from ssfw import sdk
 from ssfw_plugins._lib.basins.kernel import REACH
-from ssfw_plugins._lib.master_equation.traps import sojourns
+from ssfw_plugins._lib.master_equation.absorption import fundamental_matrix
 from ssfw_plugins._lib.splitting.interval import log_interval
 
 TO_REACH, TIME, IN_REACH = -3, -2, -1
@@ -51,7 +51,7 @@ def answer(table: sdk.Array, is_passage: bool) -> float:
     ending = table[:, TO_REACH] if is_passage else np.full(len(table), _LONG_RUN_RATE * slowest)
     idle = ~table.any(axis=1)
     with np.errstate(all="ignore"):
-        stays = sojourns(np.pad(flows, [(0, 0), (0, 1)]), ending + idle)[-1]
+        stays = fundamental_matrix(np.pad(flows, [(0, 0), (0, 1)]), ending + idle)[-1]
         if is_passage:
             return float(stays @ table[:, TIME])
         stays /= stays.max()

@@ -9,7 +9,7 @@ from scipy import sparse
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.master_equation.passage import Passage, curve_times
+from ssfw_plugins._lib.master_equation.passage import FirstPassage, curve_times
 from ssfw_plugins.estimators.rare.regenerative.cycles import TIME, TO_REACH
 from ssfw_plugins.estimators.rare.regenerative.pilot import CyclePilot
 
@@ -29,7 +29,7 @@ def survival(pilot: CyclePilot, table: sdk.Array, row: ssfw.Row) -> dict[str, An
     rates = np.pad(flows[basins] / table[basins, TIME, None], [(0, 1), (0, 0)])
     goal = np.arange(len(rates)) == len(basins)
     generator = sparse.csr_array(rates - np.diag(rates.sum(axis=1)))
-    solved = Passage(generator, flows[-1] / flows[-1].sum(), goal, goal & False)
+    solved = FirstPassage(generator, flows[-1] / flows[-1].sum(), goal, goal & False)
     mean, sd = solved.moments()
     times = curve_times(mean, sd)
     curve = solved.survival(times)

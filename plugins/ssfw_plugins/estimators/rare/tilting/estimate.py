@@ -27,6 +27,7 @@ import numpy as np
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins._lib import streams
 from ssfw_plugins._lib.importance.kernel_form import LogProbability, Unreachable, in_kernel_form
 from ssfw_plugins._lib.master_equation.queues import on_network, why_no_network
 from ssfw_plugins._lib.splitting import averaging, examples
@@ -38,7 +39,6 @@ from ssfw_plugins._lib.tilting.paths import CHUNK, log_sum
 from ssfw_plugins._lib.tilting.pilot import by_committor, by_cross_entropy
 from ssfw_plugins._lib.tilting.search import ProposalSearch
 
-_EXAMPLES_STREAM = 2**20 + 3  # after the streams of the chunks and of the pilot
 # With a larger table for the committor, the cross-entropy method is as a rule quicker.
 _MAX_STATES = 100_000
 _MISSED_PATHS = 5.0  # N paths miss a kind whose probability is this over N in under 1% of runs
@@ -68,7 +68,7 @@ def _estimate(question: sdk.Entrance, context: sdk.Context) -> ssfw.Row:
             limit = context.interruption if context.interrupted else "the time limit"
             cause = f"{limit} ended the pilot"
         return averaging.bound_row(question, search, "path", cause)
-    batch = sdk.Batch(context.seed, 0, 1, context.budget.max_events, (_EXAMPLES_STREAM,))
+    batch = sdk.Batch(context.seed, 0, 1, context.budget.max_events, (streams.TILTING_EXAMPLES,))
     paths = int(np.clip(search.variance * 4 * examples.PATHS, 16, search.count))
     with context.timed():
         traces = search.paths.traces(batch, search.mixture, paths, examples.PATHS)

@@ -17,12 +17,12 @@ from scipy.special import pdtr
 
 import ssfw
 from ssfw import sdk
+from ssfw_plugins._lib import streams
 from ssfw_plugins._lib.likelihood_ratio.score import IN_INITIAL_STATE, QUANTITY_NOT_SMOOTH, needs_fd
 
 GRID = 64  # times on a path; more resolve a brief effect better, and cost more outputs
 _SLOTS = 2**12  # random streams for each path's pairs
 _BATCH_NUMBERS = 2**20  # in the arrays of one batch, to bound its memory
-_SHIFT, _COUNT, _PLACE, _PAIRS = range(1, 5)  # random streams
 
 
 class _Undefined(ssfw.RunError):
@@ -33,16 +33,16 @@ def _points(
     batch: sdk.Batch, options: sdk.Options
 ) -> tuple[NDArray[np.int64], sdk.Start, sdk.Array]:
     """For each point: its path in the batch, its stream, and its place from 0 to 1."""
-    mean, uniform = options["pairs"], batch.substream(_COUNT).uniforms()
+    mean, uniform = options["pairs"], batch.substream(streams.AUXILIARY_COUNT).uniforms()
     counts = np.full(batch.count, mean)
     if options["points"] == "poisson":
         counts = np.searchsorted(pdtr(np.arange(2 * mean + 60), mean), uniform)
     owners = np.repeat(np.arange(batch.count), counts)
     slots = np.arange(owners.size) - np.repeat(np.cumsum(counts) - counts, counts)
-    streams = sdk.Start(batch.paths()[owners] * _SLOTS + slots, np.zeros(owners.size), [])
+    pairs = sdk.Start(batch.paths()[owners] * _SLOTS + slots, np.zeros(owners.size), [])
     if options["points"] == "even":
-        return owners, streams, (slots + uniform[owners]) / mean
-    return owners, streams, batch.resumed(streams).substream(_PLACE).uniforms()
+        return owners, pairs, (slots + uniform[owners]) / mean
+    return owners, pairs, batch.resumed(pairs).substream(streams.AUXILIARY_PLACE).uniforms()
 
 
 def _job(question: sdk.Question, options: sdk.Options, name: str) -> sdk.Job:
@@ -66,21 +66,23 @@ def _job(question: sdk.Question, options: sdk.Options, name: str) -> sdk.Job:
 
     def add_pairs(values: sdk.Array, batch: sdk.Batch) -> None:
         # A path that starts late meets the fixed grid at shifted times of its own.
-        shifts = spacing * batch.substream(_SHIFT).uniforms()
+        shifts = spacing * batch.substream(streams.AUXILIARY_SHIFT).uniforms()
         start = sdk.Start(batch.paths(), shifts, [sdk.initial_states(model, parameters, batch)])
         states, signed = np.split(on_grid(parameters, batch.resumed(start)), [len(changes)])
         running = np.abs(signed).reshape(-1, batch.count).cumsum(axis=0)
         if not np.isfinite(running[-1]).all():
             raise _Undefined(needs_fd("a propensity has no derivative in it on some paths"))
-        owners, streams, places = _points(batch, options)
+        owners, pairs, places = _points(batch, options)
         live = running[-1, owners] > 0
         if not live.any():
             return
         owners, total = owners[live], running[-1, owners[live]]
         channel, node = np.divmod((running[:, owners] < places[live] * total).sum(axis=0), GRID)
         state, began = states[:, node, owners], grid[node] - shifts[owners]
-        start = sdk.Start(streams.paths[live], began, [state, state + changes[:, channel]])
-        without, fired = pairs(parameters, parameters, batch.resumed(start).substream(_PAIRS))
+        start = sdk.Start(pairs.paths[live], began, [state, state + changes[:, channel]])
+        without, fired = pairs(
+            parameters, parameters, batch.resumed(start).substream(streams.AUXILIARY_PAIRS)
+        )
         with np.errstate(all="ignore"):
             effects = np.where(np.array(measure.times)[:, None] >= began, fired - without, 0)
         weights = np.sign(signed[channel, node, owners]) * total * spacing / options["pairs"]

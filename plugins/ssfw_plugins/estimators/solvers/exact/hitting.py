@@ -22,7 +22,7 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import costs
 from ssfw_plugins._lib.master_equation.growing import Deadline, grow
-from ssfw_plugins._lib.master_equation.space import Network, Space, TooLarge
+from ssfw_plugins._lib.master_equation.space import ProjectedNetwork, StateSpace, TooLarge
 from ssfw_plugins._lib.master_equation.transient import factorise
 
 Mask = NDArray[np.bool_]
@@ -34,9 +34,9 @@ def answer(question: sdk.Entrance, context: sdk.Context) -> Iterator[ssfw.Row]:
     model, deadline = question.model, Deadline(context.seconds_left, context.charge)
     assert isinstance(model, ssfw.ReactionModel)
     stop = sdk.apply("or", question.reach, question.before)
-    network = Network(model, question.relevant_variables(), stop=stop)
+    network = ProjectedNetwork(model, question.relevant_variables(), stop=stop)
 
-    def solve(space: Space) -> tuple[tuple[Space, float, float], sdk.Array]:
+    def solve(space: StateSpace) -> tuple[tuple[StateSpace, float, float], sdk.Array]:
         goal = np.pad(space.evaluate([question.reach])[0] != 0, (0, space.faces))
         if question.horizon is None:
             ends, rounding = _eventually(space, goal)
@@ -59,7 +59,7 @@ def answer(question: sdk.Entrance, context: sdk.Context) -> Iterator[ssfw.Row]:
         yield question.row(mass, 0.0, bounds, details=details)
 
 
-def _eventually(space: Space, goal: Mask) -> tuple[sdk.Array, float]:
+def _eventually(space: StateSpace, goal: Mask) -> tuple[sdk.Array, float]:
     """The probability of ending in each state, and the relative error from rounding."""
     generator = space.generator(space.rates)
     initial = np.pad(space.initial, (0, space.faces))
@@ -72,7 +72,7 @@ def _eventually(space: Space, goal: Mask) -> tuple[sdk.Array, float]:
     return final, 1e-12 + 10 * abs(final.sum() - initial.sum())
 
 
-def _by_time(space: Space, goal: Mask, horizon: float, deadline: Deadline) -> sdk.Array:
+def _by_time(space: StateSpace, goal: Mask, horizon: float, deadline: Deadline) -> sdk.Array:
     """The pmf at the horizon by uniformisation, until the terms left cannot matter to the goal."""
     generator = space.generator(space.rates)
     fastest = float(-generator.diagonal().min()) or 1.0

@@ -12,8 +12,8 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.master_equation.growing import Deadline, grow
 from ssfw_plugins._lib.master_equation.one_dimensional import chain_space
-from ssfw_plugins._lib.master_equation.passage import Passage, curve_times
-from ssfw_plugins._lib.master_equation.space import Network, Space
+from ssfw_plugins._lib.master_equation.passage import FirstPassage, curve_times
+from ssfw_plugins._lib.master_equation.space import ProjectedNetwork, StateSpace
 from ssfw_plugins._lib.master_equation.stationary import Stationary, grow_long_run
 from ssfw_plugins._lib.rare.passage_rows import infinite, with_rate
 
@@ -39,12 +39,12 @@ def _passage(question: sdk.Entrance, limits: dict[str, Any]) -> ssfw.Row:
     """The row of the mean first-passage time, with its survival curve."""
     model = question.model
 
-    def solve(space: Space) -> tuple[tuple[Space, Passage, float], sdk.Array]:
+    def solve(space: StateSpace) -> tuple[tuple[StateSpace, FirstPassage, float], sdk.Array]:
         goal = np.pad(space.evaluate([question.reach])[0] != 0, (0, space.faces))
         generator, initial = space.generator(space.rates), np.pad(space.initial, (0, space.faces))
         outside = np.arange(goal.size) >= space.size
-        solved = Passage(generator, initial, goal, outside, discrete=model.kind == "chain")
-        leaks = _relative(solved.ends[space.size :], solved.chance)
+        solved = FirstPassage(generator, initial, goal, outside, discrete=model.kind == "chain")
+        leaks = _relative(solved.ends[space.size :], solved.probability)
         # A stable state that few paths find may still hold them for most of the mean.
         for counts in space.network.stable_states:
             leaks += solved.ends_from(np.eye(1, goal.size, space.nearest(counts))[0])[space.size :]
@@ -54,16 +54,18 @@ def _passage(question: sdk.Entrance, limits: dict[str, Any]) -> ssfw.Row:
         (space, solved, leak), _ = solve(chain_space(model))
     else:
         assert isinstance(model, ssfw.ReactionModel)
-        network = Network(model, question.relevant_variables(), stop=question.reach)
+        network = ProjectedNetwork(model, question.relevant_variables(), stop=question.reach)
         space, solved, leak = grow(network, solve, box=network.long_run_box(), **limits)
-    if not solved.chance:
+    if not solved.probability:
         return infinite(question, "no path can get to the --reach set")
 
     mean, sd = solved.moments()
     times = curve_times(mean, sd)
     curve = {"survival": [times.tolist(), solved.survival(times).tolist()]} if mean else {}
     if solved.never > _NEGLIGIBLE_MISS:
-        row = infinite(question, "some paths never get to the --reach set", solved.chance, mean)
+        row = infinite(
+            question, "some paths never get to the --reach set", solved.probability, mean
+        )
         return replace(row, details={**row.details, "states": space.size, **curve})
     error = mean * (_LONGER_OUTSIDE * leak + 2 * solved.rounding + 1e-12)
     row = question.row(mean, 0.0, (mean - error, mean + error))
@@ -88,7 +90,7 @@ def _stationary_probability(question: sdk.Entrance, limits: dict[str, Any]) -> s
         mass = float(solved.pi @ (solved.space.evaluate([question.reach])[0] != 0))
     else:
         assert isinstance(model, ssfw.ReactionModel)
-        network = Network(model, question.relevant_variables())
+        network = ProjectedNetwork(model, question.relevant_variables())
         solved, mass, leak = grow_long_run(network, leaks, **limits)
     goal = solved.space.evaluate([question.reach])[0] != 0
     if mass < 1e-290 and (goal & solved.recurrent).any():

@@ -19,7 +19,7 @@ from ssfw import sdk
 from ssfw_plugins._lib.likelihood_ratio.score import IN_INITIAL_STATE
 from ssfw_plugins._lib.master_equation import transient
 from ssfw_plugins._lib.master_equation.growing import Deadline, grow
-from ssfw_plugins._lib.master_equation.space import Network, Space
+from ssfw_plugins._lib.master_equation.space import ProjectedNetwork, StateSpace
 from ssfw_plugins._lib.master_equation.stationary import Stationary, grow_long_run
 from ssfw_plugins.estimators.solvers.exact.quantiles import Marginals, marginals
 
@@ -32,7 +32,7 @@ _DERIVATIVE_SLACK = 100  # a derivative may leak this many times the tolerance
 class _Solution:
     """Figures as [the mean and then each derivative, quantity, time], with their errors."""
 
-    space: Space
+    space: StateSpace
     figures: sdk.Array
     errors: sdk.Array
     sds: sdk.Array
@@ -51,7 +51,7 @@ def answer(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | 
     names = [name for name in question.wrt if name not in initial]
     if question.wrt and not names:
         return
-    network = Network(model, question.relevant_variables(), names)
+    network = ProjectedNetwork(model, question.relevant_variables(), names)
     limits = {**context.options, "deadline": Deadline(context.seconds_left, context.charge)}
     solve = _at_steady_state if question.mode == "steady-state" else _at_times
     with context.timed():
@@ -101,7 +101,9 @@ def _rows(
     yield from quantiles
 
 
-def _quantities(question: sdk.Question, space: Space, names: list[str], time: float) -> sdk.Array:
+def _quantities(
+    question: sdk.Question, space: StateSpace, names: list[str], time: float
+) -> sdk.Array:
     """The quantities, as [the values and then their derivative in each name, quantity, state]."""
     quantities = [*question.observables.values()]
     partials = [
@@ -133,11 +135,11 @@ def _sizes(values: sdk.Array) -> sdk.Array:
 
 
 def _at_times(
-    question: sdk.Question, network: Network, names: list[str], limits: dict[str, Any]
+    question: sdk.Question, network: ProjectedNetwork, names: list[str], limits: dict[str, Any]
 ) -> _Solution:
     """Solve at the question's times, on a box that first holds p and then its derivatives."""
 
-    def leaks(space: Space) -> tuple[Space | _Solution, sdk.Array]:
+    def leaks(space: StateSpace) -> tuple[StateSpace | _Solution, sdk.Array]:
         deadline, last = limits["deadline"], question.times[-1:]
         ((pmfs, _),) = transient.evolve(space, [], last, deadline, max_leak=0.5)
         # Below the solver's own error, a leak cannot be told from none.
@@ -149,12 +151,14 @@ def _at_times(
         return solution, np.maximum(lost, solution.leaks / _DERIVATIVE_SLACK - transient.TOLERANCE)
 
     found = grow(network, leaks, **limits)
-    if isinstance(found, Space):
+    if isinstance(found, StateSpace):
         return _solve_on(found, question, names, limits["deadline"])
     return found
 
 
-def _solve_on(space: Space, question: sdk.Question, names: list[str], limit: Deadline) -> _Solution:
+def _solve_on(
+    space: StateSpace, question: sdk.Question, names: list[str], limit: Deadline
+) -> _Solution:
     """Solve on one space, for as many parameters at a time as the memory allows."""
     size = max(_MAX_VECTOR_SIZE // space.size - 1, 1)
     first, *others = (
@@ -170,7 +174,7 @@ def _solve_on(space: Space, question: sdk.Question, names: list[str], limit: Dea
 
 
 def _integrate(
-    question: sdk.Question, space: Space, names: list[str], deadline: Deadline
+    question: sdk.Question, space: StateSpace, names: list[str], deadline: Deadline
 ) -> _Solution:
     """Integrate the master equation, with its derivatives in the parameters `names`."""
     partials = [space.rate_derivatives(name) for name in names]
@@ -213,7 +217,7 @@ def _sds(values: sdk.Array, pmf: sdk.Array) -> sdk.Array:
 
 
 def _at_steady_state(
-    question: sdk.Question, network: Network, names: list[str], limits: dict[str, Any]
+    question: sdk.Question, network: ProjectedNetwork, names: list[str], limits: dict[str, Any]
 ) -> _Solution:
     """Solve for the limit, with derivatives from the Poisson equation."""
 

@@ -47,7 +47,7 @@ class Absorption:
         self._onward = rates[held][:, rest]
         self._arrivals = self._factors.solve(rates[rest][:, held].toarray())
         with np.errstate(all="ignore"):
-            self._sojourns = sojourns(
+            self._sojourns = fundamental_matrix(
                 rates[held][:, held].toarray() + self._onward @ self._arrivals,
                 exits[held] + self._onward @ self._factors.solve(exits[rest]),
             )
@@ -82,7 +82,7 @@ class Absorption:
         return float(jumps.max(initial=1)) if (jumps > 0).all() else math.inf
 
 
-def sojourns(rates: sdk.Array, exits: sdk.Array) -> sdk.Array:
+def fundamental_matrix(rates: sdk.Array, exits: sdk.Array) -> sdk.Array:
     """The fundamental matrix: the mean time in each state from each, before absorption.
 
     It is found by state reduction, which never reads the diagonal of `rates`.
@@ -91,6 +91,8 @@ def sojourns(rates: sdk.Array, exits: sdk.Array) -> sdk.Array:
         return np.zeros((0, 0))
     total = exits[0] + rates[0, 1:].sum()
     into, onward = rates[1:, 0] / total, rates[0, 1:] / total
-    inner = sojourns(rates[1:, 1:] + np.outer(into, rates[0, 1:]), exits[1:] + into * exits[0])
+    inner = fundamental_matrix(
+        rates[1:, 1:] + np.outer(into, rates[0, 1:]), exits[1:] + into * exits[0]
+    )
     first = [1 / total + onward @ inner @ into, *(onward @ inner)]
     return np.vstack([first, np.column_stack([inner @ into, inner])])
