@@ -66,6 +66,7 @@ def assert_case_holds(case, cli):
         row = next(row for row in rows if row.items() >= case.get("row", {}).items())
         assert _is_right(case, row) or says.search(" ".join(row["warnings"])), row
         assert not (case.get("quiet") and row["warnings"])
+        assert all(each["code"] != "unspecified" for r in rows for each in r["diagnostics"])
 
 
 def network(state, *reactions, **parameters):

@@ -2,6 +2,8 @@
 
 import ast
 import inspect
+import re
+import tomllib
 
 import pytest
 
@@ -56,3 +58,27 @@ def test_a_released_function_has_its_tasks_keywords_and_passes_them_on(name, mon
     assert RunOptions.__annotations__.keys() == {each.name for each in COMMON}
     monkeypatch.setattr("ssfw._public.tasks.run_task", lambda *given: given)
     assert getattr(ssfw, name)("m", **own) == (name, "m", own)
+
+
+def test_the_manual_lists_the_codes_that_are_used_and_no_others():
+    source = "".join(
+        path.read_text("utf-8") for top in (CORE, ROOT / "plugins") for path in top.rglob("*.py")
+    )
+    used = set(re.findall(r'\b(?:warning|note)\(\s*"([a-z-]+)",', source))
+    page = (ROOT / "docs/trust.md").read_text("utf-8")
+    table = page[page.index("| about | codes |") :].partition("\n\n")[0]
+    # A model's notes get their code by default, and a refusal's never reaches a row.
+    assert set(re.findall("`(.*?)`", table)) == used - {"unsupported"} | {"model-read"}
+
+
+def test_each_entry_point_is_one_of_the_modules_that_are_held_independent():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    modules = [*project["project"]["entry-points"]["ssfw"].values()]
+    (contract,) = (
+        each
+        for each in project["tool"]["importlinter"]["contracts"]
+        if each["type"] == "independence"
+    )
+    assert len(set(modules)) == len(modules)
+    for module in modules:
+        assert {module, f"{module.rpartition('.')[0]}.*"} & set(contract["modules"]), module

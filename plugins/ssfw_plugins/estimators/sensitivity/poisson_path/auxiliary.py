@@ -39,10 +39,10 @@ def _points(
         counts = np.searchsorted(pdtr(np.arange(2 * mean + 60), mean), uniform)
     owners = np.repeat(np.arange(batch.count), counts)
     slots = np.arange(owners.size) - np.repeat(np.cumsum(counts) - counts, counts)
-    pairs = sdk.Start(batch.paths()[owners] * _SLOTS + slots, np.zeros(owners.size), [])
+    numbered = sdk.Start(batch.paths()[owners] * _SLOTS + slots, np.zeros(owners.size), [])
     if options["points"] == "even":
-        return owners, pairs, (slots + uniform[owners]) / mean
-    return owners, pairs, batch.resumed(pairs).substream(streams.AUXILIARY_PLACE).uniforms()
+        return owners, numbered, (slots + uniform[owners]) / mean
+    return owners, numbered, batch.resumed(numbered).substream(streams.AUXILIARY_PLACE).uniforms()
 
 
 def _job(question: sdk.Question, options: sdk.Options, name: str) -> sdk.Job:
@@ -72,14 +72,14 @@ def _job(question: sdk.Question, options: sdk.Options, name: str) -> sdk.Job:
         running = np.abs(signed).reshape(-1, batch.count).cumsum(axis=0)
         if not np.isfinite(running[-1]).all():
             raise _Undefined(needs_fd("a propensity has no derivative in it on some paths"))
-        owners, pairs, places = _points(batch, options)
+        owners, numbered, places = _points(batch, options)
         live = running[-1, owners] > 0
         if not live.any():
             return
         owners, total = owners[live], running[-1, owners[live]]
         channel, node = np.divmod((running[:, owners] < places[live] * total).sum(axis=0), GRID)
         state, began = states[:, node, owners], grid[node] - shifts[owners]
-        start = sdk.Start(pairs.paths[live], began, [state, state + changes[:, channel]])
+        start = sdk.Start(numbered.paths[live], began, [state, state + changes[:, channel]])
         without, fired = pairs(
             parameters, parameters, batch.resumed(start).substream(streams.AUXILIARY_PAIRS)
         )
