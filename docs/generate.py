@@ -145,6 +145,8 @@ def _entry(name: str, thing: Any) -> Iterator[str]:
     )
     fields = getattr(thing, "__dataclass_fields__", ())
     members = [*_attributes(thing)] if inspect.isclass(thing) else []
+    if name == "Estimator":  # the fields that every record has are shown once
+        members += _attributes(thing.__base__)
     for key in own if inspect.isclass(thing) else ():
         member = getattr(thing, key, None)
         if not key.startswith("_") and key not in fields:

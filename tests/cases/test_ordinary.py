@@ -5,8 +5,7 @@ import pickle
 import tomllib
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import ssfw
 from ssfw import sdk

@@ -4,8 +4,7 @@ import codecs
 import math
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import ssfw
 from ssfw import sdk

@@ -9,8 +9,7 @@ import tomllib
 import libsbml
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import ssfw
 from ssfw import sdk

@@ -103,6 +103,24 @@ def test_a_new_scheme_for_diffusions_gets_its_own_bias_and_not_eulers():
             assert (row.ci[0] < row.estimate - 100) == bool(estimate)
 
 
+def test_an_unused_simulator_does_not_hide_the_bias_of_the_one_in_use(caplog):
+    ssfw.register(sdk.Simulator(name="idle", summary="", build=fails, suits=fails))
+    (row, *_) = ssfw.sensitivity("ornstein-uhlenbeck", time=1, samples=64, seed=1)
+    assert "step_bias" in row.details
+    assert caplog.text.count("idle is passed over") == 1
+
+
+@pytest.mark.parametrize(("level", "taken"), [("warning", "second"), ("note", "first")])
+def test_a_warning_brings_a_second_opinion_and_a_note_does_not(level, taken):
+    def remark(question, context):
+        found = ssfw.Diagnostic("few-samples", "hm", level=level)
+        return [question.row(0.5, 0.1, (0.3, 0.7), warnings=(found,))]
+
+    register("first", task="probability", priority=60, run=remark)
+    register("second", task="probability", priority=50)
+    assert ssfw.probability(**RARE, method="auto")[0].chosen == taken
+
+
 @pytest.mark.parametrize(("task", "time"), [("simulate", 1), ("variance", 1000)])
 def test_auto_names_the_default_in_every_task(task, time):
     named, default = (

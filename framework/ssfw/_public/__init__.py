@@ -17,8 +17,9 @@ def deferred(namespace: dict[str, Any], home: str) -> Callable[[str], Any]:
             name.startswith("_") or name in ("display", "kernel", "sdk", "testing")
         ):
             module = import_module(f"{__name__}.{home}")
-            namespace.update({key: getattr(module, key) for key in module.__all__})
-            namespace["__all__"] = sorted([*light, *module.__all__])
+            heavy = {key: value for key, value in vars(module).items() if not key.startswith("_")}
+            namespace.update(heavy)
+            namespace["__all__"] = sorted([*light, *heavy])
         if name not in namespace:
             raise AttributeError(f"module {namespace['__name__']!r} has no attribute {name!r}")
         return namespace[name]

@@ -26,6 +26,7 @@ _WARNED = 2.0  # standard errors of the estimate; past this the bias sets the in
 _SIGNIFICANT = 3.5  # standard errors of the bias; noise passes this in one row of 2,000
 ROUNDING = 1e-9
 """A bias below this fraction of the estimate is rounding error."""
+LARGER_THAN_ERROR = "the estimated bias is larger than the standard error"
 Answers = Iterable[ssfw.Row | ssfw.Skip]
 
 
@@ -38,11 +39,7 @@ def with_bias(row: ssfw.Row, bias: sdk.Bias) -> ssfw.Row:
     stderr = max(row.estimate - low, high - row.estimate) / Z
     least = max(_WARNED * stderr, _SIGNIFICANT * bias.stderr, ROUNDING * abs(row.estimate))
     if abs(bias.value) > least:
-        cause = (
-            f"{bias.cause} biases the estimate by more than its error, and the interval is "
-            "stretched to match"
-        )
-        warnings += (sdk.warning("bias", cause, bias.advice),)
+        warnings += (sdk.warning("bias", bias.cause, bias.advice),)
     return stretched(replace(row, details=details, warnings=warnings))
 
 

@@ -1,11 +1,11 @@
 """The derivatives of a rare event's chance, and the paths that show how it happens."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import ssfw
@@ -157,21 +157,26 @@ def test_example_paths_are_paths_of_the_model_that_end_in_the_event(method):
 
 @pytest.mark.heavy
 def test_derivatives_do_not_replace_the_simulator_that_was_named():
-    question = {"reach": "X >= 30", "time": 5, "samples": 10, "seed": 1}
+    question = {"reach": "X >= 30", "time": 5, "samples": 40, "seed": 1}
     method = "two-stage:importance=distance,simulator=thinning"
     (plain,) = ssfw.probability("birth-death", **question, method=method)
-    result = ssfw.probability("birth-death", **question, method=method, wrt="birth")
-    (row,), (skip,) = result, result.skipped
+    row, derivative = ssfw.probability("birth-death", **question, method=method, wrt="birth")
     assert (row.estimate, row.ci) == (plain.estimate, plain.ci)
-    assert skip.wrt == "birth"
-    assert "needs the direct method, and the simulator is thinning" in skip.reason
+    assert ("note", "choice") in [(each.level, each.code) for each in derivative.diagnostics]
+    _, exact = ssfw.probability("birth-death", **question, method="exact", wrt="birth")
+    assert_agrees(derivative, exact.estimate)
 
 
-def test_tilting_declines_a_simulator_that_it_would_not_use():
-    with pytest.raises(ssfw.SsfwError, match="direct method, and the simulator is thinning"):
-        ssfw.probability(
-            "birth-death", reach="X >= 30", time=5, wrt="birth", method="tilting:simulator=thinning"
-        )
+@pytest.mark.heavy
+def test_tilting_says_so_where_it_does_not_use_the_simulator(own_registry):
+    question = {"reach": "X >= 30", "time": 5, "seed": 1}
+    (row,) = ssfw.probability("birth-death", **question, method="tilting:simulator=thinning")
+    assert [(each.level, each.code) for each in row.diagnostics] == [("note", "choice")]
+    ssfw.register(
+        replace(sdk.plugin("simulator", "thinning"), name="rough", priority=-9, biased=True)
+    )
+    with pytest.raises(ssfw.Declined, match="direct method, and the simulator is rough"):
+        ssfw.probability("birth-death", **question, method="tilting:simulator=rough")
 
 
 @pytest.mark.heavy

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import itertools
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from ssfw._core import errors
+from ssfw._core.base.layout import message
 from ssfw._core.base.time_limit import preparing, uncounted
 from ssfw._core.errors import Declined, InputError
 from ssfw._core.registry import records
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     from ssfw._core.sampling.paths import PathRequest
     from ssfw._core.sampling.question import Question
 
+_log = logging.getLogger("ssfw.plugins")
 _TABLE_SHARE = 0.5  # of the time left, so that at least as much remains for sampling
 
 
@@ -151,7 +155,13 @@ def _guarded(record: PluginRecord) -> Iterator[None]:
     except Exception as error:
         if registry().is_built_in(record):
             raise
-        errors.fault_log.debug("the plugin %s failed", record.name, exc_info=error)
+        _report(record.name, errors.describe(error))
+
+
+@cache
+def _report(name: str, fault: str) -> None:
+    """Say that a plugin was passed over, once for each fault."""
+    _log.warning("%s", message(f"warning: {name} is passed over, as {fault}"))
 
 
 def _suits(record: PluginRecord, question: Question) -> bool:

@@ -18,7 +18,7 @@ class Bias:
     stderr: float
     """The standard error of `value`."""
     cause: str
-    """What makes the bias, as the subject of a sentence: "the model's step of 0.1"."""
+    """What the row's warning says if the bias is large, as in "the step biases the estimate"."""
     advice: str
     """How to make it smaller."""
     name: str = "bias"

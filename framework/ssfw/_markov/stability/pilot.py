@@ -16,6 +16,8 @@ from ssfw._markov.stability.hidden_modes import find_relaxation
 from ssfw._markov.stability.relaxation import MAX_PATH_EVENTS
 
 _PILOT_SHARE = 0.3  # of --max-seconds
+# A leap costs as much as some tens of events, so this many take as long as the exact pilot did.
+_MOST_LEAPS = 2**16
 
 
 def run_pilot(
@@ -25,12 +27,12 @@ def run_pilot(
 
     Where exact paths run out of events or time first, approximate ones may still get there.
     """
-    limits = replace(budget, max_events=min(budget.max_events, 4 * MAX_PATH_EVENTS))
     spent = 0.0
 
-    def pilot(simulator: Method) -> RelaxationEstimate:
+    def pilot(simulator: Method, most_events: int) -> RelaxationEstimate:
         nonlocal spent
         seconds = _PILOT_SHARE * ((budget.max_seconds or math.inf) - spent)
+        limits = replace(budget, max_events=min(budget.max_events, most_events))
         context = Context(simulator, limits, seconds, environment)
         try:
             return find_relaxation(question, simulator, context)
@@ -39,11 +41,11 @@ def run_pilot(
 
     own = method.record.kind == "simulator" and method.record.biased
     first = method if own else resolve("simulator", None, question)
-    relaxation = pilot(first)
+    relaxation = pilot(first, 4 * MAX_PATH_EVENTS)
     if relaxation.cut_short and not first.record.biased:
         states = replace(question, mode="point", burn_in=None)  # a pilot keeps no integrals
         for simulator in (each for each in applicable("simulator", states) if each.record.biased):
             with suppress(RunError):
-                if not (found := pilot(simulator)).cut_short:
+                if not (found := pilot(simulator, _MOST_LEAPS)).cut_short:
                     return found, spent
     return relaxation, spent

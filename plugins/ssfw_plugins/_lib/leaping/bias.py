@@ -36,6 +36,9 @@ _EXACT_COST = 6  # leaping paths; an exact partner that costs less is preferred 
 _EXACT_PAIRS = 4096  # so it is if the work allows this many
 _STEEP = 8.0  # a rise in a path's work at one halving, which is refused if the run is long
 _LONG_WORK = 10.0  # nominal seconds of such a run
+LEAPING_BIASES = (
+    "leaping biases the estimate by more than its error, and the interval is stretched to match"
+)
 
 
 @dataclass(frozen=True)
@@ -181,4 +184,6 @@ def _row_bias(question: sdk.Question, bias: LeapingBias, row: ssfw.Row) -> sdk.B
         relative = row.estimate / (float(bias.mean[cell]) or math.inf)
         stderr = math.hypot(relative * stderr, _PER_ELASTICITY * value / scale)
         value *= relative
-    return sdk.Bias(value, stderr, "leaping", f"try the option tolerance={bias.tolerance / 2:g}")
+    return sdk.Bias(
+        value, stderr, LEAPING_BIASES, f"try the option tolerance={bias.tolerance / 2:g}"
+    )

@@ -17,8 +17,7 @@ from scipy import special
 import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.likelihood_ratio.score import obstacle
-from ssfw_plugins._lib.splitting import distributions
-from ssfw_plugins._lib.splitting import scores_kernel as kernel
+from ssfw_plugins._lib.splitting import distributions, scores_kernel as kernel
 from ssfw_plugins._lib.splitting.derivatives import in_question
 from ssfw_plugins._lib.steppers.propensities import define_reactions
 
@@ -44,8 +43,8 @@ class PathScores:
     """Adds the scores of the parameters of --wrt to a stepper.
 
     The parameters in `names` have scores, and each of the others has one of the `reasons`.
-    `model` is the question's, with draws that add up their scores. A `simulator` is given if the
-    paths must come from it.
+    `model` is the question's, with draws that add up their scores. A `simulator` is the one that
+    would draw the paths. On a network the direct method takes its place, unless it is biased.
     """
 
     def __init__(self, question: sdk.Entrance, simulator: sdk.Method | None = None) -> None:
@@ -120,7 +119,7 @@ class PathScores:
         if isinstance(model, ssfw.ReactionModel):
             if reason := model.irregularity() or obstacle(model, name):
                 return reason.cause if isinstance(reason, ssfw.Diagnostic) else reason
-            if simulator and not is_direct_method(simulator):
+            if simulator and simulator.record.biased:
                 return f"the score needs the direct method, and the simulator is {simulator.label}"
             return None
         if self._moments:
@@ -146,10 +145,6 @@ class PathScores:
         self._factors.append([_factors(self._given, dist, symbol) for symbol in symbols])
         source = f"scored_draw(p, {len(self._factors) - 1}, DRAW)"
         return distributions.with_standard_draw(dist, source)
-
-
-def is_direct_method(simulator: sdk.Method) -> bool:
-    return isinstance(simulator.record, sdk.Simulator) and simulator.record.direct_method
 
 
 def _uses(expressions: Any, symbol: sdk.Expr) -> bool:

@@ -81,20 +81,20 @@ class WeightedPaths(ParticleKernel):
         origins: sdk.Array | None = None,
     ) -> None:
         super().__init__(question, family.stepper, importance)
-        self.family, self._homes = family, origins
+        self.family, self._origins = family, origins
         places = {"STATISTICS": self._values.size, "ENTRIES": family.entries}
         self._run_paths = self.compile(run_paths, family.moves, **places)
 
     def leaving(self, origins: sdk.Array) -> WeightedPaths:
         """The same kernel, with paths that leave from these particles."""
         other = copy.copy(self)
-        other._homes = origins
+        other._origins = origins
         return other
 
     def starts(self, batch: sdk.Batch, count: int = START_POOL) -> sdk.Array:
-        if self._homes is None:
+        if self._origins is None:
             return super().starts(batch, count)
-        picks = self._homes[batch.generator().integers(len(self._homes), size=count)]
+        picks = self._origins[batch.generator().integers(len(self._origins), size=count)]
         return self.adopted(picks)
 
     def sample(
@@ -144,7 +144,7 @@ class WeightedPaths(ParticleKernel):
             keys=for_paths(batch, numbers).keys(),
             start_count=len(starts),
             starts=starts,
-            leaving=self._homes is not None,
+            leaving=self._origins is not None,
             proposals=np.repeat(head.size + np.arange(counts.size) * float(tables[0].size), counts),
             level=level,
             roulette_events=mixture.roulette_events,

@@ -47,7 +47,7 @@ def first_answer(question: sdk.Entrance, context: sdk.Context) -> Answer:
     policy = _LONG_RUN if is_long_run(question) else _PROBABILITY
     refusals: dict[str, str] = {}
     doubtful: dict[str, Answer] = {}
-    for candidate, found in _attempts(question, context, policy, doubtful):
+    for candidate, found in _attempts(question, context, policy, refusals, doubtful):
         label = candidate.method.label
         if not found.rows:
             refusals[label] = "; ".join(each.reason for each in found.skipped)
@@ -63,7 +63,6 @@ def first_answer(question: sdk.Entrance, context: sdk.Context) -> Answer:
         return max(doubtful.values(), key=_has_number)
     if context.interrupted:
         raise KeyboardInterrupt
-    solvers_and_samplers(question, refusals)
     return [ssfw.Skip(reason="; ".join(declined(refusals)) or "no method serves this model")]
 
 
@@ -71,10 +70,11 @@ def _attempts(
     question: sdk.Entrance,
     context: sdk.Context,
     policy: _Policy,
+    refusals: dict[str, str],
     doubtful: dict[str, Answer],
 ) -> Iterator[tuple[Candidate, sdk.Delegated]]:
     """Each method's outcome in turn. The samplers' offers are asked for only once solvers fail."""
-    solvers, samplers = solvers_and_samplers(question)
+    solvers, samplers = solvers_and_samplers(question, refusals)
     work = policy.sampling_work if samplers else math.inf
     yield from solver_trials(
         solvers, question, context, lambda _: work, share=policy.solver_share, part=policy.part

@@ -13,7 +13,7 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import streams
 from ssfw_plugins._lib.bias import with_bias
-from ssfw_plugins._lib.leaping.bias import RICHARDSON
+from ssfw_plugins._lib.leaping.bias import LEAPING_BIASES, RICHARDSON
 from ssfw_plugins._lib.leaping.levels import COARSEST, LeapingPilot, LevelSampler, affordable_work
 
 _MOST_LEVELS = 8
@@ -64,7 +64,7 @@ def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row]
     rows, columns = sdk.mean_rows(question, total), (each.ravel().tolist() for each in figures)
     for row, sd, change, stderr in zip(rows, *columns, strict=True):
         found = replace(row, details={"sd": sd, **details}, options={"exact": not tolerances[-1]})
-        bias = sdk.Bias(-left * change, left * stderr, "leaping", "try the option exact=true")
+        bias = sdk.Bias(-left * change, left * stderr, LEAPING_BIASES, "try the option exact=true")
         yield with_bias(found, bias) if tolerances[-1] else found
 
 

@@ -74,7 +74,7 @@ def run(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row | ssf
         if isinstance(row, ssfw.Row) and row.time is not None:
             window = _window(question, context.options, row.time)
             lost = math.exp(-window / relaxation.time)
-            cause = f"a window of {window:g}, which may leave out {lost:.1%} of the derivative,"
+            cause = f"a window of {window:g} may leave out {lost:.1%} of the derivative"
             advice = "lower relaxation_time, or leave it out"
             bias = sdk.Bias(-lost * row.estimate, lost * row.stderr, cause, advice)
             row = with_bias(replace(row, details={**row.details, "window": window}), bias)

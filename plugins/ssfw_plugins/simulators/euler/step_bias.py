@@ -42,7 +42,7 @@ def _row_bias(row: ssfw.Row, bias: ssfw.Row | None, step: float) -> sdk.Bias | N
         return None
     factor = _HARMFUL_BIAS * row.stderr / (abs(bias.estimate) or math.inf) / 2
     shorter = 10.0 ** math.floor(math.log10(step * (min(factor, 1) if factor > 0.01 else 0.01)))
-    cause = f"the model's step of {step:g}"
+    cause = f"the model's step of {step:g} biases the estimate by more than its error"
     advice = f"subtract step_bias, or set the step to {shorter:g}"
     return sdk.Bias(bias.estimate, bias.stderr, cause, advice, "step_bias")
 

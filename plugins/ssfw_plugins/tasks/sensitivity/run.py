@@ -38,11 +38,11 @@ def read_parameters(model: ssfw.Model, wrt: Any) -> tuple[str, ...]:
 
 
 def answer(method: sdk.Method, question: sdk.Question, context: sdk.Context) -> Answers:
-    """The method's rows, with its simulator's bias where the model has no exact simulator."""
-    available = sdk.applicable("simulator", question)
-    own = [part for part in method.parts() if part.record.kind == "simulator"]
-    simulators = available if method.record.delegates else own
-    if not simulators or not all(each.record.biased for each in available):
+    """The method's rows, with its simulator's bias, if that reports one."""
+    simulators = [part for part in method.parts() if part.record.kind == "simulator"]
+    if method.record.delegates:  # the methods that it picks take the default
+        simulators = sdk.applicable("simulator", question)
+    if not simulators:
         return _derivatives(method, question, context)
 
     def derivatives(tuned: sdk.Method) -> Answers:

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.importance.kernel_form import from_expression as from_expression
 from ssfw_plugins._lib.splitting.record import SIMULATOR
 
 _QUICK_PRIORITY = 10  # above that of cycles, where plain paths end soon

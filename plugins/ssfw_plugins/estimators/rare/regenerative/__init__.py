@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-import ssfw as ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.questions import is_long_run
 from ssfw_plugins._lib.splitting.record import IMPORTANCE, SIMULATOR

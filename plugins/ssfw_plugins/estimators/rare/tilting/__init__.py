@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-import ssfw as ssfw
 from ssfw import sdk
 from ssfw_plugins._lib.splitting.record import SIMULATOR
 from ssfw_plugins._lib.tilting import support
@@ -19,7 +18,7 @@ def declines(question: sdk.Question, options: sdk.Options) -> str | None:
     simulator = options["simulator"]
     if reason := support.why_unsupported(question.model):
         return reason
-    if question.model.kind == "reactions" and not simulator.record.direct_method:
+    if question.model.kind == "reactions" and simulator.record.biased:
         return f"it changes the rates of the direct method, and the simulator is {simulator.label}"
     return None
 

@@ -34,6 +34,7 @@ from ssfw_plugins._lib.splitting import averaging, examples
 from ssfw_plugins._lib.splitting.averaging import ReplicateResult
 from ssfw_plugins._lib.splitting.derivatives import with_fields
 from ssfw_plugins._lib.splitting.direct_transitions import with_direct_transitions
+from ssfw_plugins._lib.splitting.record import direct_method_note
 from ssfw_plugins._lib.splitting.scores import PathScores
 from ssfw_plugins._lib.tilting.paths import CHUNK, log_sum
 from ssfw_plugins._lib.tilting.pilot import by_committor, by_cross_entropy
@@ -51,7 +52,12 @@ _ADVICE = "The estimate may be too low, with too narrow an interval; compare -m 
 
 
 def run(question: sdk.Question, context: sdk.Context) -> list[ssfw.Row | ssfw.Skip]:
-    return with_direct_transitions(question, context, lambda asked: _estimate(asked, context))
+    given = with_direct_transitions(question, context, lambda asked: _estimate(asked, context))
+    if not (note := direct_method_note(question, context.options)):
+        return given
+    return [
+        replace(r, warnings=(*r.warnings, note)) if isinstance(r, ssfw.Row) else r for r in given
+    ]
 
 
 def _estimate(question: sdk.Entrance, context: sdk.Context) -> ssfw.Row:

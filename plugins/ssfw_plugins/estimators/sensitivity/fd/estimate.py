@@ -13,8 +13,7 @@ import ssfw
 from ssfw import sdk
 from ssfw_plugins._lib import streams
 from ssfw_plugins._lib.bias import with_path_bias
-from ssfw_plugins.estimators.sensitivity.fd import differences as steps
-from ssfw_plugins.estimators.sensitivity.fd import step_bias
+from ssfw_plugins.estimators.sensitivity.fd import differences as steps, step_bias
 from ssfw_plugins.estimators.sensitivity.fd.differences import Difference
 from ssfw_plugins.estimators.sensitivity.fd.fitted_steps import fitted
 

@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.bias import ROUNDING, with_bias
+from ssfw_plugins._lib.bias import LARGER_THAN_ERROR, ROUNDING, with_bias
 
 _ORDERS = {"centred": 2, "forward": 1}
 _FAR_OFF = 4  # standard errors, for the noisy smaller step to overrule the wider one
@@ -60,5 +60,5 @@ def final(row: ssfw.Row) -> ssfw.Row:
     if "bias" not in details:
         return row
     figures = details.pop("bias"), details.pop("bias_stderr")
-    bias = sdk.Bias(*figures, "the difference's step", "take a smaller step, by fd:step=H")
+    bias = sdk.Bias(*figures, LARGER_THAN_ERROR, "take a smaller step, by fd:step=H")
     return with_bias(replace(row, details=details), bias)

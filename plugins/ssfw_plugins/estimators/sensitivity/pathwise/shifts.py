@@ -17,7 +17,7 @@ import sympy
 
 import ssfw
 from ssfw import sdk
-from ssfw_plugins._lib.bias import with_bias
+from ssfw_plugins._lib.bias import LARGER_THAN_ERROR, with_bias
 from ssfw_plugins._lib.likelihood_ratio.score import needs_fd, obstacle
 from ssfw_plugins.estimators.sensitivity.pathwise import switches_off
 
@@ -97,7 +97,7 @@ def estimate(question: sdk.Question, context: sdk.Context) -> Iterator[ssfw.Row 
                 seen = average.extra("bias")[index, *divmod(cell, len(question.times))]
                 window = np.ptp(spans[:, 0, cell % len(question.times)]) / 2
                 advice = "take a smaller window"
-                bias = sdk.Bias(float(seen.mean), float(seen.stderr), "the window", advice)
+                bias = sdk.Bias(float(seen.mean), float(seen.stderr), LARGER_THAN_ERROR, advice)
                 yield replace(with_bias(row, bias), options={"window": float(window)})
             else:
                 yield replace(row, details={**row.details, "bias": 0.0, "bias_stderr": 0.0})
