@@ -2,87 +2,57 @@
 
 from typing import TYPE_CHECKING
 
-from ssfw._core.base.lazy import lazy
-from ssfw._core.base.text import decode, read_bytes, read_toml
-from ssfw._core.base.time_limit import check_time, clock, preparing, time_left
-from ssfw._core.base.values import read_number
-from ssfw._core.diagnostics import note, warning
+from ssfw._core.base.lazy import lazy as lazy
+from ssfw._core.base.text import decode as decode, read_bytes as read_bytes, read_toml as read_toml
+from ssfw._core.base.time_limit import (
+    check_time as check_time,
+    clock as clock,
+    preparing as preparing,
+    time_left as time_left,
+)
+from ssfw._core.base.values import read_number as read_number
+from ssfw._core.diagnostics import note as note, warning as warning
 from ssfw._core.errors import (
-    CountError,
-    EventLimitError,
-    PendingLimitError,
-    PropensityError,
-    located,
-    quote,
-    unknown,
+    CountError as CountError,
+    EventLimitError as EventLimitError,
+    PendingLimitError as PendingLimitError,
+    PropensityError as PropensityError,
+    located as located,
+    quote as quote,
+    unknown as unknown,
 )
-from ssfw._core.registry.hooks import hookimpl
-from ssfw._core.registry.keywords import OF_KEYWORD, TIME_KEYWORD, Keyword
-from ssfw._core.registry.methods import Method, applicable, resolve
+from ssfw._core.registry.hooks import hookimpl as hookimpl
+from ssfw._core.registry.keywords import (
+    OF_KEYWORD as OF_KEYWORD,
+    TIME_KEYWORD as TIME_KEYWORD,
+    Keyword as Keyword,
+)
+from ssfw._core.registry.methods import (
+    Method as Method,
+    applicable as applicable,
+    resolve as resolve,
+)
 from ssfw._core.registry.records import (
-    Coupling,
-    Estimator,
-    Format,
-    Importance,
-    ModelKind,
-    NoiseModel,
-    Offer,
-    Option,
-    Options,
-    Simulator,
-    Task,
-    Variance,
+    Coupling as Coupling,
+    Estimator as Estimator,
+    Format as Format,
+    Importance as Importance,
+    ModelKind as ModelKind,
+    NoiseModel as NoiseModel,
+    Offer as Offer,
+    Option as Option,
+    Options as Options,
+    Simulator as Simulator,
+    Task as Task,
+    Variance as Variance,
 )
-from ssfw._core.registry.registry import plugin
-from ssfw._core.registry.tasks import Call
-from ssfw._core.results.bias import Bias, BiasEstimate
+from ssfw._core.registry.registry import plugin as plugin
+from ssfw._core.registry.tasks import Call as Call
+from ssfw._core.results.bias import Bias as Bias, BiasEstimate as BiasEstimate
 from ssfw._public import deferred
-
-__all__ = [
-    "OF_KEYWORD",
-    "TIME_KEYWORD",
-    "Bias",
-    "BiasEstimate",
-    "Call",
-    "CountError",
-    "Coupling",
-    "Estimator",
-    "EventLimitError",
-    "Format",
-    "Importance",
-    "Keyword",
-    "Method",
-    "ModelKind",
-    "NoiseModel",
-    "Offer",
-    "Option",
-    "Options",
-    "PendingLimitError",
-    "PropensityError",
-    "Simulator",
-    "Task",
-    "Variance",
-    "applicable",
-    "check_time",
-    "clock",
-    "decode",
-    "hookimpl",
-    "lazy",
-    "located",
-    "note",
-    "plugin",
-    "preparing",
-    "quote",
-    "read_bytes",
-    "read_number",
-    "read_toml",
-    "resolve",
-    "time_left",
-    "unknown",
-    "warning",
-]
 
 if TYPE_CHECKING:
     from ssfw._public.authors import *  # noqa: F403
 else:
+    __all__ = sorted({name for name in dir() if name[0] != "_"} - {"TYPE_CHECKING", "deferred"})
     __getattr__ = deferred(globals(), "authors")

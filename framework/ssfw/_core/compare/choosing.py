@@ -69,11 +69,6 @@ def _unsuited(chosen: Method, question: Question) -> bool:
     return any(isinstance(part, Method) and not part.suits(question) for part in parts)
 
 
-def _is_newer(chosen: Method, question: Question) -> bool:
-    inner = (part for part in chosen.options.values() if isinstance(part, Method))
-    return any(part.record.since > question.edition for part in inner)
-
-
 def _all(kind: str, question: Question) -> Iterator[Method | Skip]:
     """What `-m all` runs of one kind, and the reasons for what it leaves out."""
     for entry in registry().entries(kind):
@@ -83,7 +78,7 @@ def _all(kind: str, question: Question) -> Iterator[Method | Skip]:
             for choice in variants(record):
                 try:
                     found = resolve(kind, choice, question)
-                    if not _is_newer(found, question):
+                    if all(part.record.since <= question.edition for part in found.parts()):
                         slow = _unsuited(found, question)
                         yield Skip(method=str(choice), reason=_SLOW) if slow else found
                 except Exception as error:  # a broken plugin inside it is a reason, and no error

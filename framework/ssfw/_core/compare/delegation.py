@@ -97,7 +97,7 @@ def delegate(
         for row in given
         if isinstance(row, Row)
     ]
-    for text in method.biases(question.model):
+    if text := "; ".join(method.biases(question.model)):
         rows = [replace(row, details={**row.details, "simulator_bias": text}) for row in rows]
     if asked.relaxation and not question.relaxation:
         rows = [steady.annotate(row, asked, horizon_given=bool(question.times)) for row in rows]
