@@ -34,6 +34,8 @@ class RelaxationEstimate:
     """Events for each unit of time, at steady state."""
     cut_short: bool = False
     """Whether the pilot ran out of events or time before it reached a steady state."""
+    multiscale: bool = False
+    """Whether it was cut short in a process on which approximate paths would be far faster."""
 
 
 RelaxationPilot = Callable[

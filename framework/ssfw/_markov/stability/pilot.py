@@ -16,7 +16,7 @@ from ssfw._markov.stability.hidden_modes import find_relaxation
 from ssfw._markov.stability.relaxation import MAX_PATH_EVENTS
 
 _PILOT_SHARE = 0.3  # of --max-seconds
-# A leap costs as much as some tens of events, so this many take as long as the exact pilot did.
+# A leap costs as much as a hundred events, so this many take as long as the exact pilot's limit.
 _MOST_LEAPS = 2**16
 
 
@@ -42,7 +42,7 @@ def run_pilot(
     own = method.record.kind == "simulator" and method.record.biased
     first = method if own else resolve("simulator", None, question)
     relaxation = pilot(first, 4 * MAX_PATH_EVENTS)
-    if relaxation.cut_short and not first.record.biased:
+    if relaxation.multiscale and not first.record.biased:
         states = replace(question, mode="point", burn_in=None)  # a pilot keeps no integrals
         for simulator in (each for each in applicable("simulator", states) if each.record.biased):
             with suppress(RunError):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ _MAX_ROUNDS = 24
 _DECORRELATED = 0.25  # a correlation below this gives the relaxation time
 _SETTLED_AFTER = 16  # relaxation times
 _MAX_TREND = 4.5  # standard errors; high, as every variable of every ensemble is tested
+_LEAP_COST = 100  # in exact events; about 1.5 microseconds against 15 nanoseconds
 _MIN_FIRINGS = 30  # expected in an ensemble's late half, for a reaction to count as seen
 
 
@@ -47,6 +48,13 @@ class PilotEnsemble:
     @property
     def late(self) -> Array:
         return self.states[:, _INTERVALS // 2 :]
+
+    @property
+    def is_multiscale(self) -> bool:
+        """Whether counts are large or rates are far apart, without which a leap gains nothing."""
+        rates = self.rates[:, _INTERVALS // 2 :].mean(axis=(1, 2))
+        spread = rates.max(initial=0) / rates[rates > 0].min(initial=math.inf)
+        return bool(max(self.late.max(initial=0), spread) > _LEAP_COST)
 
     @property
     def is_quiet(self) -> bool:
@@ -137,10 +145,10 @@ def run_ensembles(
     if settled:
         rare = f"{quote(last.unseen()[0])} hardly fired in a pilot to time {last.horizon:.3g}"
         unseen = warning("unseen-reaction", f"{rare}, and may hide a slower relaxation")
-        return RelaxationEstimate(settled.time, settled.arrival, unseen, cut_short=True), last
-    return RelaxationEstimate(
-        horizons[-3:][0] / _SETTLED_AFTER, 0.0, _unsettled(last), cut_short=True
-    ), last
+        found = RelaxationEstimate(settled.time, settled.arrival, unseen)
+    else:
+        found = RelaxationEstimate(horizons[-3:][0] / _SETTLED_AFTER, 0.0, _unsettled(last))
+    return replace(found, cut_short=True, multiscale=last.is_multiscale), last
 
 
 def _absorbed(fraction: float, time: float) -> Diagnostic:
