@@ -96,10 +96,15 @@ def saved_samples(file):
 
 @pytest.mark.heavy
 def test_a_killed_process_resumes(tmp_path):
-    file, samples = tmp_path / "c", 150_000
+    file, samples = tmp_path / "c", 600_000
     asked = f"gene-expression --of P --wrt theta --time 30 -m clr --samples {samples} --json"
     command = ["-m", "ssfw", "run", "sensitivity", *asked.split(), "--checkpoint", file]
-    process = python(*command, "--workers", 1)
+    # On a fast machine the whole run takes less than the usual time between two saves.
+    eager = (
+        "import runpy, ssfw._core.sampling.checkpoint as c; c._LEAST_INTERVAL = 0.0; "
+        "runpy.run_module('ssfw', run_name='__main__')"
+    )
+    process = python("-c", eager, *command[2:], "--workers", 1)
     while not saved_samples(file) and process.poll() is None:
         time.sleep(0.02)
     process.kill()
