@@ -70,7 +70,9 @@ def passage_pilot(
     def attempt(stepper: sdk.Stepper) -> PassagePilot:
         return piloted(context, 0, partial(_run, question, BasinWalks(question, stepper)))
 
-    return context.once("glimpse", lambda: with_stepper(simulator.stepper(question.model), attempt))
+    return context.once(
+        "passage pilot", lambda: with_stepper(simulator.stepper(question.model), attempt)
+    )
 
 
 def fixed_points(question: sdk.Entrance) -> list[sdk.Array]:
